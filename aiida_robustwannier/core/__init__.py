@@ -1,0 +1,1 @@
+"""The mathematics, on arrays. `docs/method.md` has the notation."""

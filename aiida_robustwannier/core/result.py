@@ -1,0 +1,110 @@
+"""The output of the method: a gauge, and a report on it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(kw_only=True)
+class Report:
+    """Plain numbers about a gauge, in Å and Å². A value that does not exist is None.
+
+    `docs/reference.md` describes each key.
+    """
+
+    spread: float | None = None
+    spread_initial: float | None = None
+    spread_invariant: float | None = None
+    spread_diagonal: float | None = None
+    spread_off_diagonal: float | None = None
+    spreads: list[float] | None = None
+    centres: list[list[float]] | None = None
+    converged: bool | None = None
+    continuous: bool = False
+    min_overlap: float | None = None
+    chern: list[int] | None = None
+    time_reversal: int | None = None
+    z2: list[int] | None = None
+    warnings: list[str] = field(default_factory=list)
+    groups: list[Report] | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the report as JSON data. `groups` is there only for split bands."""
+        values = asdict(self)
+        del values["groups"]
+        if self.groups is not None:
+            values["groups"] = [group.to_dict() for group in self.groups]
+        return values
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> Report:
+        """Return the report in JSON data, passing over keys that are not its own."""
+        own = {name: value for name, value in values.items() if name in cls.__dataclass_fields__}
+        if own.get("groups") is not None:
+            own["groups"] = [cls.from_dict(group) for group in own["groups"]]
+        return cls(**own)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Report]) -> Report:
+        """Return the sums, the joined lists and the worst verdicts of band groups or spins."""
+
+        def over(name: str, combine: Any) -> Any:
+            values = [getattr(part, name) for part in parts]
+            return None if any(value is None for value in values) else combine(values)
+
+        sums = ("spread", "spread_initial", "spread_invariant", "spread_diagonal", "spread_off_diagonal")
+        return cls(
+            **{name: over(name, sum) for name in sums},
+            spreads=over("spreads", _concatenate),
+            centres=over("centres", _concatenate),
+            converged=over("converged", all),
+            continuous=all(part.continuous for part in parts),
+            min_overlap=over("min_overlap", min),
+            chern=over("chern", lambda values: max(values, key=lambda chern: np.abs(chern).sum())),
+            time_reversal=over("time_reversal", lambda values: values[0] if len(set(values)) == 1 else 0),
+            z2=over("z2", lambda values: (np.sum(values, axis=0) % 2).tolist()),
+            warnings=list(dict.fromkeys(over("warnings", _concatenate))),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Obstruction:
+    """The eigenphases of one stage's obstruction matrices, before they are removed."""
+
+    label: str
+    """The stage in a few words, for a figure's title."""
+    axes: tuple[int, ...]
+    """The reciprocal axes (0, 1, 2) over which the obstruction varies: none, one or two."""
+    phases: np.ndarray
+    """(*points along those axes, functions) In radians, on the branch that was used."""
+    method: str
+    """How it was removed: "logarithm", "several logarithms" or "homotopy"; "none" where it cannot be."""
+
+
+@dataclass(frozen=True, eq=False)
+class Construction:
+    """A frame built by parallel transport."""
+
+    frame: np.ndarray
+    """(nk, bands, bands) In mesh order."""
+    obstructions: list[Obstruction]
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A gauge with its report."""
+
+    gauge: np.ndarray
+    """(nk, bands, functions) U(k) in mesh order; `gauge[overlaps.mesh.order]` is in the listed order."""
+    report: Report
+    obstructions: list[Obstruction] = field(default_factory=list)
+    history: list[float] = field(default_factory=list)
+    """Ω in Å² at the start and after each step of the minimiser."""
+
+
+def _concatenate(lists: list[list[Any]]) -> list[Any]:
+    return [item for items in lists for item in items]

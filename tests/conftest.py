@@ -1,0 +1,19 @@
+"""Fixtures for the whole suite. Those of one layer live in that layer's folder."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+# The suite runs in parallel processes, so each keeps to one thread.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The optional folder of reference cases beside the checkout. Tests that need it skip without it."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the reference data is not beside the checkout")
+    return folder
