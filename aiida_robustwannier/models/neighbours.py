@@ -1,0 +1,81 @@
+"""The neighbours that wannier90.x chooses for a cell and mesh, so that it accepts a model's files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from ..core.stencil import SHELL_TOLERANCE, is_forward, reciprocal_cell
+
+# The next three are fixed in Wannier90's kmesh.F90: its most neighbours, and its two tests of a shell.
+MOST_NEIGHBOURS = 12
+PARALLEL = 1e-6
+DEPENDENT = 1e-5
+# A search that has met this many steps is lost in the plane of a very uneven mesh.
+MOST_CANDIDATES = 200_000
+
+
+def choose_steps(cell: np.ndarray, shape: tuple[int, int, int]) -> np.ndarray:
+    """Return (nb, 3), one integer step of each pair ±b.
+
+    Where Wannier90's search cannot succeed, they are the faces of the mesh's Wigner-Seitz cell, which
+    satisfy Σ w b bᵀ = 1 on any lattice.
+    """
+    basis = reciprocal_cell(cell) / np.array(shape)[:, None]
+    faces = _find_faces(basis)
+    chosen: list[np.ndarray] = []
+    for shell in _list_shells(basis, 2.01 * np.linalg.norm(faces @ basis, axis=1).max()):
+        if chosen and _is_parallel(shell @ basis, np.vstack(chosen) @ basis):
+            continue
+        system = np.array([_sum_dyads(steps @ basis) for steps in (*chosen, shell)]).T
+        if np.linalg.svd(system, compute_uv=False).min() < DEPENDENT:
+            continue
+        chosen.append(shell)
+        if 2 * sum(map(len, chosen)) > MOST_NEIGHBOURS:
+            break
+        identity = np.array([1.0, 1.0, 1.0, 0.0, 0.0, 0.0])
+        if np.abs(system @ np.linalg.lstsq(system, identity)[0] - identity).max() <= SHELL_TOLERANCE:
+            return np.vstack(chosen)
+    return faces
+
+
+def _list_shells(basis: np.ndarray, radius: float) -> Iterator[np.ndarray]:
+    """Yield the forward steps within the radius, in shells of growing length."""
+    widths = np.linalg.norm(np.linalg.inv(basis), axis=0)
+    while np.prod(2 * np.floor(radius * widths) + 1) > MOST_CANDIDATES:
+        radius *= 0.9
+    reach = np.floor(radius * widths).astype(int)
+    steps = np.indices(2 * reach + 1).reshape(3, -1).T - reach
+    lengths = np.linalg.norm(steps @ basis, axis=1)
+    kept = np.flatnonzero(is_forward(steps) & (lengths < radius))
+    kept = kept[np.argsort(lengths[kept], kind="stable")]
+    # The last shell may be cut by the radius.
+    yield from np.split(steps[kept], np.flatnonzero(np.diff(lengths[kept]) > SHELL_TOLERANCE) + 1)[:-1]
+
+
+def _is_parallel(first: np.ndarray, second: np.ndarray) -> bool:
+    cosines = first @ second.T / np.outer(np.linalg.norm(first, axis=1), np.linalg.norm(second, axis=1))
+    return bool((1 - np.abs(cosines) < PARALLEL).any())
+
+
+def _sum_dyads(vectors: np.ndarray) -> np.ndarray:
+    """Return the six independent entries of Σ b bᵀ over ±b."""
+    return 2 * (vectors.T @ vectors)[(0, 1, 2, 0, 1, 2), (0, 1, 2, 1, 2, 0)]
+
+
+def _find_faces(basis: np.ndarray) -> np.ndarray:
+    """Return the steps of Selling's decomposition of the identity; none has a negative weight."""
+    direct = np.linalg.inv(basis).T
+    superbase = np.vstack([np.eye(3, dtype=int), [-1, -1, -1]])
+    negligible = 1e-10 * (direct**2).sum(axis=1).min()
+    while True:
+        products = np.triu(superbase @ direct @ direct.T @ superbase.T, 1)
+        i, j = np.unravel_index(products.argmax(), products.shape)
+        if products[i, j] <= negligible:
+            break
+        superbase[[n for n in range(4) if n not in (i, j)]] += superbase[i]
+        superbase[i] *= -1
+    pairs = [pair for pair in combinations(range(4), 2) if products[pair] < -negligible]
+    return np.array([np.cross(*np.delete(superbase, pair, axis=0)) for pair in pairs])
