@@ -4,6 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+# The iteration for the polar factor converges, cubically, where |1 − σ²| is below this for all σ.
+POLAR_REACH = 1.2
+# That many sweeps settle singular values down to about 0.1.
+POLAR_SWEEPS = 7
+
 
 def adjoint(matrices: np.ndarray) -> np.ndarray:
     """Return the conjugate transposes."""
@@ -11,9 +16,50 @@ def adjoint(matrices: np.ndarray) -> np.ndarray:
 
 
 def polar(matrices: np.ndarray) -> np.ndarray:
-    """Return the nearest matrices with orthonormal columns (Löwdin's orthonormalisation)."""
+    """Return the nearest matrices with orthonormal columns (Löwdin's orthonormalisation).
+
+    Overlaps and gauges are close to that already, and for those a few matrix products are several
+    times faster than the singular value decomposition, which takes the rest.
+    """
+    given = matrices.reshape(-1, *matrices.shape[-2:])
+    identity = np.eye(given.shape[-1], dtype=given.dtype)
+    enough = (50 * np.finfo(given.dtype).eps) ** (1 / 3)
+    result, pending = given.copy(), np.arange(len(given))
+    current = given
+    for sweep in range(POLAR_SWEEPS):
+        defect = identity - adjoint(current) @ current
+        square = defect @ defect
+        error = np.sqrt(norms(square))
+        current = current @ (identity + 0.5 * defect + 0.375 * square)
+        if sweep == 0 and not (tame := error < POLAR_REACH).all():
+            result[~tame] = _polar_by_svd(given[~tame])
+            current, pending, error = current[tame], pending[tame], error[tame]
+        result[pending] = current
+        current, pending = current[error > enough], pending[error > enough]
+        if not pending.size:
+            break
+    else:
+        result[pending] = _polar_by_svd(given[pending])
+    return result.reshape(matrices.shape)
+
+
+def _polar_by_svd(matrices: np.ndarray) -> np.ndarray:
     left, _, right = np.linalg.svd(matrices, full_matrices=False)
     return left @ right
+
+
+def norms(matrices: np.ndarray) -> np.ndarray:
+    """Return the Frobenius norms."""
+    flat = np.ascontiguousarray(matrices).reshape(
+        *matrices.shape[:-2], matrices.shape[-2] * matrices.shape[-1]
+    )
+    parts = flat.view(flat.real.dtype)
+    return np.sqrt(np.einsum("...i,...i->...", parts, parts))
+
+
+def random_matrices(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    """Return complex Gaussian entries of unit variance."""
+    return rng.standard_normal((*shape, 2)).view(complex)[..., 0] / np.sqrt(2)
 
 
 def from_eigenbasis(vectors: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -39,15 +39,23 @@ class Overlaps:
         """(nb, nk) The mesh index of k + b."""
         return np.array([self.mesh.shifted(step) for step in self.stencil.steps])
 
+    @cached_property
+    def axis_routes(self) -> np.ndarray:
+        """(3, nb) How often each step, with its sign, occurs on the route along each reciprocal axis."""
+        counts = np.zeros((3, len(self.stencil.steps)), int)
+        for axis, step in enumerate(np.eye(3, dtype=int)):
+            for index, sign in self.stencil.route(step):
+                counts[axis, index] += sign
+        return counts
+
     def along(self, step: ArrayLike, points: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Return M(k, step) at the given mesh indices, for any step of three integers.
 
         A step that the stencil lacks is the product of the overlaps along the shortest route.
         """
         product, here = None, points
-        for hop in self.stencil.route(step, self.mesh.shape):
-            index, sign = self.stencil.find(hop) or (0, 0)
-            there = self.mesh.shifted(hop)[here]
+        for index, sign in self.stencil.route(step):
+            there = self.mesh.shifted(sign * self.stencil.steps[index])[here]
             link = self.matrices[index, here] if sign > 0 else adjoint(self.matrices[index, there])
             product, here = link if product is None else product @ link, there
         assert product is not None

@@ -65,24 +65,20 @@ class Stencil:
                 return int(matches[0]), sign
         return None
 
-    def route(self, step: ArrayLike, shape: tuple[int, int, int]) -> list[np.ndarray]:
-        """Return the steps of the stencil that add up to `step` with the least sum of squared lengths.
-
-        A route never needs to wrap around the zone, so `shape` only words the error.
-        """
+    def route(self, step: ArrayLike) -> list[tuple[int, int]]:
+        """Return the hops (index, ±1) that add up to `step` with the least sum of squared lengths."""
         target = np.asarray(step, int)
-        if self.find(target):
-            return [target]
-        cost = (self.vectors**2).sum(axis=1)
-        counts = _cheapest_combination(self.steps, cost, target)
+        if hop := self.find(target):
+            return [hop]
+        counts = _cheapest_combination(self.steps, (self.vectors**2).sum(axis=1), target)
         if counts is None:
             raise InputError(
-                f"the neighbours {self.steps.tolist()} do not connect the {'×'.join(map(str, shape))} mesh "
-                f"along {target.tolist()}; let wannier90.x -pp choose other shells, or use a more even mesh"
+                f"the neighbours {self.steps.tolist()} do not connect the k-points along {target.tolist()}; "
+                "let wannier90.x -pp choose other shells, or use a more even mesh"
             )
-        # Interleaving the steps keeps the route close to the straight line.
+        # Interleaving the hops keeps the route close to the straight line.
         hops = [((i + 0.5) / abs(n), b) for b, n in enumerate(counts) for i in range(abs(n))]
-        return [np.sign(counts[b]) * self.steps[b] for _, b in sorted(hops)]
+        return [(b, int(np.sign(counts[b]))) for _, b in sorted(hops)]
 
 
 def _cheapest_combination(steps: np.ndarray, cost: np.ndarray, target: np.ndarray) -> np.ndarray | None:

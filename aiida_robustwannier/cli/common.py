@@ -1,0 +1,130 @@
+"""Options and output that several commands share."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print JSON, and nothing else, on standard output."
+)
+minimize_option = click.option(
+    "--no-minimize",
+    "minimize",
+    is_flag=True,
+    flag_value=False,
+    default=True,
+    help="Stop at the bare construction.",
+)
+real_option = click.option("--real", is_flag=True, help="Keep time reversal, so that the functions are real.")
+split_option = click.option(
+    "--split", is_flag=True, help="Give each separate group of bands its own functions."
+)
+seed_option = click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    default=0,
+    show_default=True,
+    metavar="N",
+    help="Seed of the random choices.",
+)
+
+TIME_REVERSAL = {
+    1: "holds and squares to +1",
+    -1: "holds and squares to -1",
+    0: "broken",
+    None: "this mesh cannot tell",
+}
+
+
+def echo_json(data: Any) -> None:
+    """Print data as strict JSON."""
+    click.echo(json.dumps(data, allow_nan=False))
+
+
+def echo_warnings(warnings: list[str]) -> None:
+    """Print warnings on standard error."""
+    for warning in warnings:
+        click.echo(f"Warning: {warning}", err=True)
+
+
+def print_report(report: Mapping[str, Any]) -> None:
+    """Print the centres, spreads and verdicts of a report's JSON form, and its warnings."""
+    _print_part(report, "")
+    echo_warnings(report.get("warnings") or [])
+
+
+def _print_part(report: Mapping[str, Any], title: str) -> None:
+    names = {"spins": lambda i: f"Spin {('up', 'down')[i]}", "groups": lambda i: f"Group {i + 1}"}
+    for key, name in names.items():
+        if parts := report.get(key):
+            for index, part in enumerate(parts):
+                _print_part(part, f"{title}{name(index)}. ")
+                click.echo()
+            click.echo(f"{title}All {key} together:")
+            break
+    else:
+        if title:
+            click.echo(title.strip())
+        _print_functions(report)
+    for label, text in _verdicts(report):
+        click.echo(f"{label:<15}{text}")
+
+
+def _print_functions(report: Mapping[str, Any]) -> None:
+    if report.get("spreads") is None:
+        return
+    click.echo(f"{'Function':>8}{'x (Å)':>11}{'y (Å)':>11}{'z (Å)':>11}{'Spread (Å²)':>14}")
+    for number, (centre, spread) in enumerate(zip(report["centres"], report["spreads"], strict=True), 1):
+        coordinates = "".join(f"{round(x, 4) + 0.0:11.4f}" for x in centre)
+        click.echo(f"{number:8d}{coordinates}{spread:14.5f}")
+    click.echo()
+
+
+def _verdicts(report: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    if report.get("spread") is not None:
+        state = "converged" if report["converged"] else "not converged"
+        yield (
+            "Spread",
+            f"Ω = {report['spread']:.5f} Å², {state} (construction: {report['spread_initial']:.5f})",
+        )
+        verdict = "yes" if report["continuous"] else "NO"
+        yield "Continuous", f"{verdict} (smallest overlap {report['min_overlap']:.3f})"
+    if report.get("chern") is not None:
+        yield "Chern numbers", " ".join(map(str, report["chern"]))
+    yield "Time reversal", TIME_REVERSAL[report.get("time_reversal")]
+    if z2 := report.get("z2"):
+        yield "Z2", f"{z2[0]};{''.join(map(str, z2[1:]))}".rstrip(";")
+
+
+@contextmanager
+def terminal_progress(delay: float = 0.5) -> Iterator[Callable[[str], None] | None]:
+    """Yield a function that shows one line of status on a terminal, once `delay` seconds have passed.
+
+    Rich would do, but importing it takes as long as a whole small case.
+    """
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from shutil import get_terminal_size
+    from time import monotonic
+
+    start = monotonic()
+    due = start + delay
+
+    def show(status: str) -> None:
+        nonlocal due
+        if (now := monotonic()) >= due:
+            due = now + 0.1
+            line = f"{now - start:5.1f} s  {status}"[: get_terminal_size().columns - 1]
+            click.echo(f"\r\x1b[K{line}", err=True, nl=False)
+
+    try:
+        yield show
+    finally:
+        click.echo("\r\x1b[K", err=True, nl=False)

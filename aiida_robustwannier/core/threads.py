@@ -1,0 +1,52 @@
+"""Work over k in cache-sized chunks, on as many threads as the caller allows.
+
+NumPy releases the interpreter lock inside its loops, and the matrices are too small for a threaded
+BLAS to help, so the threads take chunks of k-points. The chunks do not depend on the number of
+threads, and neither do the results.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+# Bytes of one operand in a chunk: a few such operands fit in a core's second-level cache.
+CHUNK_BYTES = 2**18
+
+_pool: ContextVar[tuple[Any, int] | None] = ContextVar("pool", default=None)
+
+
+@contextmanager
+def use_threads(count: int) -> Iterator[None]:
+    """Let the work inside the block use `count` threads. Outside such a block it uses one."""
+    if count <= 1:
+        yield
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(count - 1) as executor:
+        token = _pool.set((executor, count))
+        try:
+            yield
+        finally:
+            _pool.reset(token)
+
+
+def for_chunks(work: Callable[[slice], None], size: int, bytes_each: int) -> None:
+    """Call `work` on slices that cover range(size), given the bytes that one item holds."""
+    count = min(size, -(-size * bytes_each // CHUNK_BYTES))
+    chunks = [slice(size * i // count, size * (i + 1) // count) for i in range(count)]
+
+    def run(share: list[slice]) -> None:
+        for chunk in share:
+            work(chunk)
+
+    executor, threads = _pool.get() or (None, 1)
+    # Waking a thread costs about as much as a chunk.
+    threads = max(1, min(threads, count // 2))
+    others = [executor.submit(run, chunks[i::threads]) for i in range(1, threads)] if executor else []
+    run(chunks[::threads])
+    for future in others:
+        future.result()
