@@ -1,0 +1,25 @@
+#!/usr/bin/env bash
+# Silicon from a CIF file to its four bond-centred Wannier functions, with all the set-up.
+#
+#     bash examples/silicon.sh [FOLDER]
+#
+# The results and an AiiDA profile of their own go to FOLDER, by default silicon-example/ in the checkout.
+# An environment that already has the package and the programs is used as it is.
+set -euo pipefail
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+pseudo=${SILICON_PSEUDO:-/usr/share/wannier90/pseudo/Si_ONCV_PBE-1.0.upf}
+
+if ! { [ -f "$pseudo" ] && hash aiida-robustwannier pw.x pw2wannier90.x wannier90.x 2>/dev/null; }; then
+    bash "$root/scripts/setup.sh"
+    export PATH="$root/.venv/bin:$PATH"
+fi
+
+folder=${1:-$root/silicon-example}
+mkdir -p "$folder/pseudos"
+folder=$(cd "$folder" && pwd)
+cp "$pseudo" "$folder/pseudos/Si.upf"
+
+cd "$folder"
+AIIDA_PATH=$folder aiida-robustwannier run "$root/examples/silicon.cif" \
+    --pseudos pseudos --kmesh 4 4 4 --cutoff 20

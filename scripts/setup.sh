@@ -1,0 +1,57 @@
+#!/usr/bin/env bash
+# Make this checkout ready to use: Quantum ESPRESSO, Wannier90, and the package in .venv.
+#
+#     bash scripts/setup.sh [--dev]
+#
+# Only what is missing is installed. --dev adds the tools that the tests need.
+set -euo pipefail
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+# shellcheck source=scripts/packages.sh
+source "$root/scripts/packages.sh"
+
+case "${1:-}" in
+    "") target=. ;;
+    --dev) target=".[dev]" ;;
+    *) fail "unknown argument '$1'; the only one is --dev" ;;
+esac
+
+find_python() {
+    local name
+    for name in python3 python3.14 python3.13 python3.12 python3.11; do
+        # Debian splits ensurepip off into python3-venv, and a venv made without it has no pip.
+        if "$name" -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+            echo "$name"
+            return
+        fi
+    done
+    return 1
+}
+
+install_programs() {
+    local missing=()
+    have pw.x && have pw2wannier90.x || missing+=(quantum-espresso)
+    have wannier90.x || missing+=(wannier90)
+    have dot || missing+=(graphviz)
+    [ -d /usr/share/wannier90/pseudo ] || missing+=(wannier90-data)
+    find_python >/dev/null || missing+=(python3 python3-venv)
+    install_packages "${missing[@]}"
+    # Ubuntu 22.04 has an older python3, and 3.11 under its own name.
+    find_python >/dev/null || install_packages python3.11 python3.11-venv
+}
+
+install_package() {
+    local stamp=.venv/installed-from wanted
+    wanted="$root $(cksum <pyproject.toml)"
+    if grep -qxF -e "$wanted $target" -e "$wanted .[dev]" "$stamp" 2>/dev/null; then
+        return
+    fi
+    echo "Installing the Python packages into $root/.venv; this takes a few minutes." >&2
+    .venv/bin/python -m pip --version >/dev/null 2>&1 || "$(find_python)" -m venv .venv
+    .venv/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --editable "$target" >&2
+    echo "$wanted $target" >"$stamp"
+}
+
+cd "$root"
+install_programs
+install_package

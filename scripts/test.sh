@@ -1,0 +1,11 @@
+#!/usr/bin/env bash
+# Install whatever is missing and run the tests. Arguments go to pytest.
+set -euo pipefail
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+bash "$root/scripts/setup.sh" --dev
+
+cd "$root"
+export PATH="$root/.venv/bin:$PATH" OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+# The tests of one file share their expensive runs, so a file stays in one process.
+exec python -m pytest --numprocesses auto --maxprocesses 8 --dist loadfile "$@"
