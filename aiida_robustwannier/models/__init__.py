@@ -1,6 +1,8 @@
 """Hamiltonians that yield the same overlaps as the file readers."""
 
+from .crystals import cohen_bergstresser, random_potential
 from .honeycomb import haldane, kane_mele
+from .plane_wave import PlaneWave
 from .tight_binding import TightBinding
 
-__all__ = ["TightBinding", "haldane", "kane_mele"]
+__all__ = ["PlaneWave", "TightBinding", "cohen_bergstresser", "haldane", "kane_mele", "random_potential"]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,9 @@ from ..core.errors import InputError
 from ..core.mesh import Mesh, format_kpoint
 from ..core.overlaps import Overlaps
 from ..core.stencil import Stencil, reciprocal_cell
+from .checks import as_numbers
 from .neighbours import choose_steps
+from .states import States
 
 # Levels closer than this share of the spectrum's width are degenerate, and their states arbitrary.
 TOUCHING = 1e-9
@@ -25,19 +26,11 @@ TOUCHING = 1e-9
 MISSING_AXIS_STEPS = (0.9137, 0.8513)
 
 
-@dataclass(frozen=True, eq=False)
-class States:
-    """The chosen eigenstates of a model on a mesh."""
-
-    overlaps: Overlaps
-    coefficients: np.ndarray
-    """(nk, basis, bands) In the model's basis, in mesh order."""
-    gap: float
-    """The least direct gap on the mesh between the chosen bands and the others, in eV."""
-
-
 class Model(ABC):
     """A periodic Hamiltonian in one to three dimensions, with a choice of bands."""
+
+    waves: np.ndarray | None = None
+    """(basis, d) The integers G of the basis, where it is one of plane waves."""
 
     def __init__(self, cell: ArrayLike, bands: int | Iterable[int], spinors: bool = False) -> None:
         self.cell = np.atleast_2d(as_numbers(cell, "the cell"))
@@ -82,7 +75,7 @@ class Model(ABC):
         vectors *= np.exp(2j * np.pi * np.random.default_rng(seed).random((grid.size, 1, len(self.bands))))
         matrices = np.array([self._overlap(vectors, grid, step) for step in stencil.steps])
         return States(
-            Overlaps(cell, grid, stencil, matrices, levels[:, self.bands], self.spinors), vectors, gap
+            self, Overlaps(cell, grid, stencil, matrices, levels[:, self.bands], self.spinors), vectors, gap
         )
 
     @abstractmethod
@@ -92,6 +85,10 @@ class Model(ABC):
     @abstractmethod
     def _overlap(self, vectors: np.ndarray, mesh: Mesh, step: np.ndarray) -> np.ndarray:
         """Return (nk, bands, bands), M(k, b) for one step."""
+
+    @abstractmethod
+    def _gaussians(self, kpoints: np.ndarray, centres: np.ndarray, width: float) -> np.ndarray:
+        """Return (nk, basis, functions), the Bloch sums of normalised Gaussians."""
 
     def _make_mesh(self, mesh: Sequence[int], shift: ArrayLike) -> Mesh:
         sizes, moves = as_numbers(mesh, "the mesh").ravel(), as_numbers(shift, "the shift").ravel()
@@ -125,17 +122,6 @@ class Model(ABC):
                 "and ask for fewer functions than bands"
             )
         return float(gaps.min())
-
-
-def as_numbers(values: ArrayLike, name: str, kind: type = float) -> np.ndarray:
-    """Return the values as an array of finite numbers, or say which argument is not one."""
-    try:
-        array = np.asarray(values).astype(kind, casting="same_kind")
-    except (TypeError, ValueError):
-        raise InputError(f"{name} is not an array of {'real ' * (kind is float)}numbers") from None
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} holds a number that is not finite")
-    return array
 
 
 def _list_bands(bands: int | Iterable[int]) -> np.ndarray:

@@ -10,14 +10,15 @@ from numpy.typing import ArrayLike
 from ..core.errors import InputError
 from ..core.linalg import adjoint
 from ..core.mesh import Mesh, format_kpoint
-from .model import Model, as_numbers
+from .checks import GENERIC_POINTS, as_numbers
+from .model import Model
 
 # H(k) may miss a symmetry by this share of its largest element: an _hr.dat has six decimals.
 ROUNDING = 1e-4
-# No symmetry fixes these points, so a property of H that holds at them is no accident.
-GENERIC_KPOINTS = np.array([[0.1372, 0.2941, 0.4173], [0.6827, 0.0913, 0.7759]])
 # H(k) is built for this many matrix elements at a time, which bounds the memory.
 BATCH_ELEMENTS = 1 << 20
+# Beyond this many widths a Gaussian is below 1e-7 of its peak.
+GAUSSIAN_REACH = 6
 
 
 class TightBinding(Model):
@@ -41,7 +42,7 @@ class TightBinding(Model):
     ) -> None:
         super().__init__(cell, 1 if bands is None else bands, spinors)
         self._hamiltonian, self._vectorized = hamiltonian, vectorized
-        size = self._evaluate(GENERIC_KPOINTS).shape[-1]
+        size = self._evaluate(GENERIC_POINTS).shape[-1]
         if bands is None:
             self.bands = np.arange(max(size // 2, 1))
         if self.bands[-1] >= size:
@@ -70,6 +71,18 @@ class TightBinding(Model):
     def _overlap(self, vectors: np.ndarray, mesh: Mesh, step: np.ndarray) -> np.ndarray:
         phases = np.exp(-2j * np.pi * self.positions @ (step / mesh.shape))
         return adjoint(vectors) @ (phases[:, None] * vectors[mesh.shifted(step)])
+
+    def _gaussians(self, kpoints: np.ndarray, centres: np.ndarray, width: float) -> np.ndarray:
+        d, to_reduced = self.dimension, np.linalg.inv(self.cell)
+        reach = np.ceil(GAUSSIAN_REACH * width * np.linalg.norm(to_reduced, axis=0)).astype(int) + 1
+        around = np.indices(2 * reach + 1).reshape(d, -1).T - reach
+        separations = self.positions[:, None, :d] - centres @ to_reduced
+        nearest = -np.rint(separations)
+        squares = (((around[:, None, None] + nearest + separations) @ self.cell) ** 2).sum(axis=-1)
+        amplitudes = np.exp(-(squares - squares.min(axis=(0, 1))) / (2 * width**2))
+        amplitudes /= np.linalg.norm(amplitudes, axis=(0, 1))
+        sums = np.tensordot(np.exp(-2j * np.pi * kpoints[:, :d] @ around.T), amplitudes, 1)
+        return sums * np.exp(-2j * np.pi * np.tensordot(kpoints[:, :d], nearest, (1, 2)))
 
     def _evaluate(self, kpoints: np.ndarray) -> np.ndarray:
         points = kpoints[:, : self.dimension]
@@ -106,7 +119,7 @@ class TightBinding(Model):
     def _find_convention(self) -> bool:
         """Return whether H(k) is periodic only once the phases of the positions are removed."""
         translations = np.vstack([np.zeros(3), np.eye(3)[: self.dimension]])
-        points = (translations[:, None] + GENERIC_KPOINTS).reshape(-1, 3)
+        points = (translations[:, None] + GENERIC_POINTS).reshape(-1, 3)
         plain = self._evaluate(points)
         for has_positions, matrices in ((False, plain), (True, self._remove_positions(plain, points))):
             copies = matrices.reshape(len(translations), -1)
