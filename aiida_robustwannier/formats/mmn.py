@@ -1,0 +1,169 @@
+"""The .mmn file: the overlaps M(k, b), in blocks that each start with two k-points and a shift G."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.linalg import adjoint
+from ..core.overlaps import Overlaps
+from .atomic import atomic_write
+from .fixed import WIDTH, decimal_columns, format_complex, format_integers, read_integers
+from .limits import MAX_BANDS, MAX_KPOINTS, MAX_NEIGHBOURS
+from .rows import PIECE_LINES, has_more, parse_plain, read_record, read_rows, read_sizes
+from .source import PathLike, Source
+from .unformatted import Unformatted
+
+_HEAD = "a line of five integers (two k-points and a shift)"
+_VALUE = "an overlap (a real and an imaginary part)"
+
+
+class Blocks(NamedTuple):
+    """Some consecutive blocks of the file."""
+
+    heads: np.ndarray
+    """(blocks, 5) The two k-points, counted from 1, and the shift."""
+    transposed: np.ndarray
+    """(blocks, bands, bands) The transposes of M, which is the order of the file."""
+    lines: np.ndarray
+    """(blocks,) The line of each head; zero in a binary file."""
+
+
+class MmnReader:
+    """Reads the sizes at once, and the blocks piece by piece."""
+
+    def __init__(self, source: Source, num_kpoints: int) -> None:
+        self.source = source
+        self._binary = Unformatted(source) if source.binary else None
+        sizes, self.line = (
+            (self._binary.read_sizes(num_kpoints), 0) if self._binary else read_sizes(source, num_kpoints)
+        )
+        self.num_bands, self.num_kpoints, self.num_neighbours = sizes
+        self._check_sizes()
+
+    def _check_sizes(self) -> None:
+        bands, kpoints, neighbours = self.num_bands, self.num_kpoints, self.num_neighbours
+        promise = f"{bands} bands, {kpoints} k-points and {neighbours} neighbours"
+        if min(bands, kpoints, neighbours) < 1:
+            raise self.source.error(f"the header gives {promise}; each must be 1 or more", self.line)
+        # The shortest line is "0 0" and its end. Half the overlaps are kept, and more is needed to use them.
+        values = bands**2 * kpoints * neighbours
+        self.source.require(promise, (16 if self._binary else 4) * values, 16 * values, self.line)
+        if bands > MAX_BANDS or kpoints > MAX_KPOINTS or neighbours > MAX_NEIGHBOURS:
+            raise self.source.error(
+                f"the header gives {promise}; the limits are {MAX_BANDS}, {MAX_KPOINTS} and {MAX_NEIGHBOURS}",
+                self.line,
+            )
+
+    def blocks(self) -> Iterator[Blocks]:
+        """Yield all blocks."""
+        size, left = self.num_bands**2, self.num_kpoints * self.num_neighbours
+        if self._binary:
+            for heads, values in self._binary.read_table(left, 5, 2 * size):
+                yield self._as_blocks(heads, values, np.zeros(len(heads), int))
+            return
+        while left:
+            count = min(left, 2 * PIECE_LINES // (size + 1))
+            piece = (
+                (self._fixed(count) or self._plain(count) or self._typed(count)) if count else self._large()
+            )
+            left -= len(piece.heads)
+            yield piece
+
+    def has_more(self) -> bool:
+        """Return whether data follow the last block."""
+        return self._binary.has_more() if self._binary else has_more(self.source)
+
+    def _fixed(self, count: int) -> Blocks | None:
+        """Read blocks whose columns have fixed widths."""
+        sample = self.source.peek_lines(2, 128)
+        if len(sample) < 2 or not (columns := decimal_columns(sample[1] + b"\n", 2)):
+            return None
+        head = len(sample[0]) + 1
+        length = head + self.num_bands**2 * columns.length
+        data = np.frombuffer(self.source.peek(count * length), np.uint8)
+        if len(data) < count * length:
+            return None
+        text = data.reshape(count, length)
+        if (values := columns.read(text[:, head:])) is None or (
+            heads := read_integers(text[:, :head], 5)
+        ) is None:
+            return None
+        return self._use(len(data), heads, values)
+
+    def _plain(self, count: int) -> Blocks | None:
+        """Read blocks with one row a line, in any spacing."""
+        period = self.num_bands**2 + 1
+        lines = self.source.peek_lines(count * period, 72)
+        del lines[len(lines) // period * period :]
+        size = sum(map(len, lines)) + len(lines)
+        heads = parse_plain(lines[::period], 5, 0)
+        del lines[::period]
+        if heads is None or (values := parse_plain(lines, 0, 2)) is None:
+            return None
+        return self._use(size, heads[0], values[1])
+
+    def _typed(self, count: int) -> Blocks:
+        """Read blocks value by value. This takes all that Fortran does, and finds the line of a fault."""
+        heads, values, lines = [], [], []
+        for _ in range(count):
+            heads.append(read_record(self.source, 5, 0, _HEAD, extras=True)[0])
+            lines.append(self.source.line - 1)
+            values += [read_record(self.source, 0, 2, _VALUE)[1] for _ in range(self.num_bands**2)]
+        return self._as_blocks(np.array(heads), np.array(values), np.array(lines))
+
+    def _large(self) -> Blocks:
+        """Read one block that is longer than a piece."""
+        head, line = read_record(self.source, 5, 0, _HEAD, extras=True)[0], self.source.line - 1
+        values = [rows.reals for rows in read_rows(self.source, self.num_bands**2, 0, 2, _VALUE)]
+        return self._as_blocks(np.array([head]), np.concatenate(values), np.array([line]))
+
+    def _use(self, size: int, heads: np.ndarray, values: np.ndarray) -> Blocks:
+        period = self.num_bands**2 + 1
+        lines = self.source.line + period * np.arange(len(heads))
+        self.source.advance(size, period * len(heads))
+        return self._as_blocks(heads, values, lines)
+
+    def _as_blocks(self, heads: np.ndarray, values: np.ndarray, lines: np.ndarray) -> Blocks:
+        matrices = np.ascontiguousarray(values).view(complex)
+        return Blocks(heads, matrices.reshape(-1, self.num_bands, self.num_bands), lines)
+
+
+def write_mmn(path: PathLike, overlaps: Overlaps, force: bool = False) -> None:
+    """Write the overlaps with both of each pair ±b, or with one for `gamma_only`, as Wannier90 expects."""
+    mesh, size = overlaps.mesh, overlaps.num_bands**2
+    steps = overlaps.stencil.steps
+    steps = steps if overlaps.gamma_only else np.concatenate([steps, -steps])
+    there = np.array([mesh.shifted(step)[mesh.order] for step in steps]).T
+    place = np.argsort(mesh.order)[there]
+    shifts = np.rint(mesh.listed[:, None] + steps / mesh.shape - mesh.listed[place]).astype(int)
+    here = np.broadcast_to(np.arange(mesh.size)[:, None], place.shape)
+    heads = np.concatenate([here[..., None] + 1, place[..., None] + 1, shifts], axis=-1)
+    largest = max(mesh.size, 10 * int(np.abs(shifts).max()))
+    with atomic_write(path, force) as file:
+        file.write(
+            f"Written by aiida-robustwannier\n{overlaps.num_bands:12}{mesh.size:12}{len(steps):12}\n".encode()
+        )
+        count = max(PIECE_LINES // (size * len(steps)), 1)
+        for start in range(0, mesh.size, count):
+            piece = slice(start, start + count)
+            matrices = _both_ways(overlaps, mesh.order[piece], there[piece])
+            file.write(_format_blocks(format_integers(heads[piece], largest), matrices).data)
+
+
+def _both_ways(overlaps: Overlaps, here: np.ndarray, there: np.ndarray) -> np.ndarray:
+    """Return (k, neighbours, bands, bands): the steps of the stencil, then any opposite ones."""
+    half = len(overlaps.matrices)
+    forward = [matrices[here] for matrices in overlaps.matrices]
+    backward = [adjoint(overlaps.matrices[b, points]) for b, points in enumerate(there.T[half:])]
+    return np.stack(forward + backward, axis=1)
+
+
+def _format_blocks(heads: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    values = matrices.swapaxes(-1, -2).reshape(-1, matrices.shape[-1] ** 2)
+    lines = np.empty((*values.shape, 2 * WIDTH + 1), np.uint8)
+    format_complex(values, lines)
+    ends = np.full((len(values), 1), ord("\n"), np.uint8)
+    return np.hstack([heads.reshape(len(values), -1), ends, lines.reshape(len(values), -1)])
