@@ -93,7 +93,8 @@ class PlaneWave(Model):
         inside, highest = np.flatnonzero(energies <= self.cutoff), self.bands[-1] + 1
         if len(inside) <= highest:
             raise InputError(
-                f"the cutoff {self.cutoff:g} eV leaves {len(inside)} plane waves for {highest} bands; raise it"
+                f"the cutoff {self.cutoff:g} eV leaves {len(inside)} plane waves for {highest} bands; "
+                "raise it"
             )
         matrix = self._potential[inside][:, inside]
         matrix[np.diag_indices_from(matrix)] += energies[inside]

@@ -1,0 +1,62 @@
+"""The projection method: a gauge from trial orbitals, and the diagnosis of where it breaks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .errors import InputError
+from .overlaps import Overlaps
+from .spread import Spread, measure_spread
+from .verdict import check_continuity
+
+# DFT states are converged to about this, so a smaller singular value of A leaves the gauge to noise.
+SINGULAR = 1e-5
+# Beyond this A†A would overflow.
+LARGEST = 1e100
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """The orthonormalised projections, not minimised, with the verdict on them."""
+
+    gauge: np.ndarray
+    """(nk, bands, functions) A (A†A)^(−1/2), in mesh order."""
+    least_eigenvalues: np.ndarray
+    """(nk,) The smallest eigenvalue of the overlap matrix A†A. It vanishes on a vortex."""
+    spread: Spread
+    continuous: bool
+    min_overlap: float
+    vortices: np.ndarray
+    """(n, 3) Reduced k, each within one step of the mesh from a vortex."""
+
+
+def diagnose_projection(overlaps: Overlaps, projections: np.ndarray) -> Projection:
+    """Orthonormalise A_mn(k) = ⟨ψ_mk|g_n⟩, (nk, bands, functions) in mesh order, and look for vortices."""
+    matrices = np.asarray(projections, complex)
+    size, bands = overlaps.mesh.size, overlaps.num_bands
+    if matrices.shape[:-1] != (size, bands) or not 1 <= matrices.shape[-1] <= bands:
+        raise InputError(
+            f"the projections have the shape {matrices.shape}; they need {size} k-points, {bands} bands "
+            f"and at most {bands} trial orbitals"
+        )
+    if not (np.abs(matrices) < LARGEST).all():
+        raise InputError("the projections hold a number that is huge or not finite; compute them again")
+    left, values, right = np.linalg.svd(matrices, full_matrices=False)
+    gauge = left @ right
+    rotated = overlaps.rotated(gauge)
+    spread = measure_spread(rotated)
+    verdict = check_continuity(rotated, centres=spread.centres)
+    # Symmetry often puts a zero exactly on a k-point, where no phase need wind.
+    singular = overlaps.mesh.kpoints[_is_singular(matrices)]
+    vortices = np.unique(np.vstack([verdict.vortices, singular]).round(10) % 1.0, axis=0)
+    continuous = verdict.continuous and not len(singular)
+    return Projection(gauge, values[:, -1] ** 2, spread, continuous, verdict.min_overlap, vortices)
+
+
+def _is_singular(matrices: np.ndarray) -> np.ndarray:
+    """Return (nk,), where the trial orbitals are linearly dependent, whatever the scale of each."""
+    scales = np.linalg.norm(matrices, axis=1).max(axis=0)
+    scaled = matrices / np.maximum(scales, SINGULAR * scales.max() + np.finfo(float).tiny)
+    return np.linalg.svd(scaled, compute_uv=False)[:, -1] < SINGULAR
