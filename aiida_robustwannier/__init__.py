@@ -1,3 +1,36 @@
-"""Maximally localised Wannier functions from a crystal structure, with no trial orbitals."""
+"""Maximally localised Wannier functions from a crystal structure, with no trial orbitals.
+
+The names below are the public Python interface to the method; `docs/reference.md` describes them.
+They are imported on first use, so that the command line starts fast.
+"""
+
+from importlib import import_module
+from typing import Any
 
 __version__ = "0.1.0"
+
+_MODULES = {
+    "core.errors": (
+        "RobustWannierError",
+        "InputError",
+        "WindowError",
+        "ChernError",
+        "NotContinuousError",
+        "NotRealError",
+    ),
+    "core.options": ("Options",),
+    "core.overlaps": ("Overlaps",),
+    "core.result": ("Report", "Result"),
+    "core.threads": ("use_threads",),
+    "core.wannierize": ("wannierize",),
+    "formats.amn": ("write_amn",),
+    "formats.seedname": ("read_seedname", "write_seedname"),
+}
+__all__ = [name for names in _MODULES.values() for name in names]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

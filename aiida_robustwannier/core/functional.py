@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .linalg import wrap
 from .overlaps import Overlaps
 from .spread import centre_shift, estimate_centres
 from .threads import for_chunks
@@ -22,6 +21,8 @@ class Evaluation:
     value: float
     derivative: np.ndarray
     """(nk, bands, n) E such that the value changes by the mean over k of Re tr(dU† E)."""
+    spreads: np.ndarray
+    """(n,) The Marzari-Vanderbilt spreads, whichever functional the value is of."""
     centres: np.ndarray
     moments: np.ndarray
     """(nb, n) The mean over k of M_nn, which is ⟨exp(−ib·r)⟩."""
@@ -39,11 +40,11 @@ class SpreadFunctional:
         count, size, bands, _ = overlaps.matrices.shape
         self._sources = np.argsort(overlaps.neighbours, axis=1).T.copy()
         self._leaving = overlaps.neighbours.T * count + np.arange(count)
-        arriving = np.empty((size, count, bands, bands), dtype)
+        arriving: np.ndarray = np.empty((size, count, bands, bands), dtype)
         for b in range(count):
             arriving[overlaps.neighbours[b], b] = overlaps.matrices[b]
         self._arriving = arriving.reshape(size, count * bands, bands)
-        self._products = np.empty(0, dtype)
+        self._products: np.ndarray = np.empty(0, dtype)
 
     def __call__(self, gauge: np.ndarray, centres: np.ndarray | None, *, smooth: bool = False) -> Evaluation:
         """Evaluate Ω on the branch around `centres`.
@@ -56,7 +57,7 @@ class SpreadFunctional:
         if self._products.shape != (size, count, bands, functions):
             self._products = np.empty((size, count, bands, functions), self.dtype)
         products, conjugate = self._products, gauge.conj()
-        diagonals = np.empty((size, count, functions), self.dtype)
+        diagonals: np.ndarray = np.empty((size, count, functions), self.dtype)
         derivative = np.empty_like(gauge)
         ones = np.ones(bands, gauge.real.dtype)
 
@@ -81,25 +82,32 @@ class SpreadFunctional:
         moments = diagonals.mean(axis=0, dtype=complex)
         if smooth or centres is None:
             centres = estimate_centres(self.overlaps, moments)
+        spreads, factors, centres = self._marzari_vanderbilt(diagonals, centres)
+        value = spreads.sum()
         if smooth:
             weights = np.abs(self.overlaps.stencil.weights)
-            value = float(weights @ (1 - np.abs(moments) ** 2).sum(axis=1))
-            factors = np.tile((-2 * weights[:, None] * moments.conj()).astype(self.dtype), (size, 1, 1))
-        else:
-            value, factors, centres = self._marzari_vanderbilt(diagonals, centres)
+            value = weights @ (1 - np.abs(moments) ** 2).sum(axis=1)
+            factors[:] = -2 * weights[:, None] * moments.conj()
         for_chunks(differentiate, size, products[0].nbytes)
-        return Evaluation(value, derivative, centres, moments)
+        return Evaluation(float(value), derivative, spreads, centres, moments)
 
-    def _marzari_vanderbilt(
-        self, diagonals: np.ndarray, centres: np.ndarray
-    ) -> tuple[float, np.ndarray, np.ndarray]:
-        """Return Ω, the factors c in dΩ = mean Σ Re(c dM_nn), and the new centres."""
+    def site_moments(self, gauge: np.ndarray) -> np.ndarray:
+        """Return (nb, n, n), the whole matrices of exp(−ib·r) in one cell, for the gauge last evaluated."""
+        conjugate, size = gauge.conj(), gauge.shape[-1]
+        pairs = zip(self._sources.T, self._products.swapaxes(0, 1), strict=True)
+        sums = [
+            conjugate[sources].reshape(-1, size).T @ products.reshape(-1, size) for sources, products in pairs
+        ]
+        return np.array(sums) / len(gauge)
+
+    def _marzari_vanderbilt(self, diagonals: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return the spreads, the factors c in dΩ = mean Σ Re(c dM_nn), and the new centres."""
         stencil, real = self.overlaps.stencil, diagonals.real.dtype
-        phases = np.angle(diagonals * np.exp(1j * wrap(stencil.vectors @ centres.T)).astype(self.dtype))
+        phases = np.angle(diagonals * np.exp(1j * stencil.vectors @ centres.T).astype(self.dtype))
         shift = centre_shift(self.overlaps, phases.mean(axis=0, dtype=float))
         phases += (stencil.vectors @ shift.T).astype(real)
         squares = diagonals.real**2 + diagonals.imag**2
-        value = stencil.weights @ (1 - squares + phases**2).mean(axis=0, dtype=float).sum(axis=1)
+        spreads = stencil.weights @ (1 - squares + phases**2).mean(axis=0, dtype=float)
         factors = diagonals.conj() * (1 + 1j * (phases / np.maximum(squares, SMALLEST_SQUARE)))
         factors *= (-2 * stencil.weights[:, None]).astype(real)
-        return float(value), factors, centres + shift
+        return spreads, factors, centres + shift

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
-MEMORY = 30
-# The history may take this many bytes, or as many as the caller grants, before it is shortened.
-HISTORY_BYTES = 100 * 2**20
+# With the preconditioner, a longer memory saves no steps and makes each one dearer.
+MEMORY = 12
+# On large cases the memory is shortened to fit in this many bytes.
+HISTORY_BYTES = 64 * 2**20
 SHORTEST_MEMORY = 5
 # Armijo's share of the decrease that the slope promises.
 SUFFICIENT_DECREASE = 1e-4
 BACKTRACKS = 8
+# A step that ends with this share of its first slope, as when it leaves a saddle, is made longer.
+STILL_STEEP = 0.8
+STRETCH = 4.0
 
 
 class Point(Protocol):
@@ -46,71 +49,65 @@ class Problem(Protocol[P]):
         """Return the largest multiple of a step that is safe to try."""
 
 
-@dataclass(frozen=True, eq=False)
-class Descent(Generic[P]):
-    """Where a descent ended, and the value after each step."""
-
-    point: P
-    converged: bool
-    values: list[float]
-
-
 def descend(
-    problem: Problem[P],
-    point: P,
-    *,
-    tolerance: Callable[[P], float],
-    steps: int,
-    spare_bytes: int = 0,
-    watch: Callable[[P], None] | None = None,
-) -> Descent[P]:
-    """Descend until the decrease that the gradient still promises is below the tolerance."""
-    history = _History(point.gradient.size, HISTORY_BYTES + spare_bytes)
-    values: list[float] = []
-    while True:
+    problem: Problem[P], point: P, *, tolerance: float, steps: int, watch: Callable[[P], None] | None = None
+) -> tuple[P, bool]:
+    """Descend until the decrease that the gradient still promises is below `tolerance` times the value.
+
+    Returns the last point, and whether it meets the tolerance. `watch` sees each accepted point.
+    """
+    history = _History(point.gradient.size)
+    for _ in range(steps):
         direction = history.direction(problem, point)
         slope = float(direction @ point.gradient)
         promised = max(-slope, float(point.gradient @ problem.precondition(point, point.gradient))) / 2
-        if promised <= tolerance(point) or len(values) >= steps:
-            return Descent(point, promised <= tolerance(point), values)
+        if promised <= tolerance * max(abs(point.value), problem.noise):
+            return point, True
         found = _search_line(problem, point, direction, slope) if slope < 0 else None
+        if found is None and not history.order:
+            break
         if found is None:
-            if not history.order:
-                return Descent(point, False, values)
             history.order.clear()
             continue
         history.add(found[1], found[0].gradient - point.gradient)
         point = found[0]
-        values.append(point.value)
         if watch:
             watch(point)
+    return point, False
 
 
 def _search_line(
     problem: Problem[P], point: P, direction: np.ndarray, slope: float
 ) -> tuple[P, np.ndarray] | None:
-    """Backtrack to a lower point, and return it with the step that leads there."""
-    length = min(1.0, problem.longest(direction))
+    """Find a lower point along a direction, and return it with the step that leads there."""
+    longest = problem.longest(direction)
+    length, found, lowest, shortened = min(1.0, longest), None, 0.0, False
     for _ in range(BACKTRACKS):
-        step = direction if length == 1 else length * direction
+        step = length * direction
         trial = problem.move(point, step)
-        change = trial.value - point.value
+        change, end_slope = trial.value - point.value, float(direction @ trial.gradient)
         if abs(change) < problem.noise:
             # Rounding hides the change in the value, but not in the slopes at the two ends.
-            change = length * (slope + float(direction @ trial.gradient)) / 2
-        if change <= SUFFICIENT_DECREASE * length * slope:
-            return trial, step
-        vertex = -slope * length / (2 * (change - length * slope))
-        length *= min(0.5, max(0.1, vertex))
-    return None
+            change = length * (slope + end_slope) / 2
+        if change <= min(lowest, SUFFICIENT_DECREASE * length * slope):
+            found, lowest = (trial, step), change
+            if shortened or length >= longest or end_slope > STILL_STEEP * slope:
+                break
+            length = min(STRETCH * length, longest)
+        elif found:
+            break
+        else:
+            vertex = -slope * length / (2 * (change - length * slope))
+            length, shortened = length * min(0.5, max(0.1, vertex)), True
+    return found
 
 
 class _History:
     """The last steps and changes of the gradient, in single precision, with the two-loop recursion
     written as four matrix-vector products."""
 
-    def __init__(self, size: int, budget: int) -> None:
-        memory = int(np.clip(budget // (8 * size), SHORTEST_MEMORY, MEMORY))
+    def __init__(self, size: int) -> None:
+        memory = int(np.clip(HISTORY_BYTES // (8 * size), SHORTEST_MEMORY, MEMORY))
         self.steps = np.empty((memory, size), np.float32)
         self.changes = np.empty((memory, size), np.float32)
         self.products = np.zeros((memory, memory))

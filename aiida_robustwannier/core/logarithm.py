@@ -59,10 +59,11 @@ def follow_phases(phases: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     followed = phases.copy()
     dimensions = phases.ndim - 1
     for axis in range(dimensions):
-        before, after = (slice(None),) * axis, (0,) * (dimensions - axis - 1)
-        for index in range(1, phases.shape[axis]):
-            last, here = (*before, index - 1, *after), (*before, index, *after)
-            shares = np.abs(adjoint(vectors[here]) @ vectors[last]) ** 2
-            expected = (shares @ followed[last][..., None])[..., 0]
-            followed[here] = expected + wrap(phases[here] - expected)
+        # The lines along this axis that start on the points already followed.
+        start = np.s_[:,] * (axis + 1) + (0,) * (dimensions - axis - 1)
+        lines, bases = np.moveaxis(followed[start], axis, 0), np.moveaxis(vectors[start], axis, 0)
+        for index in range(1, len(lines)):
+            shares = np.abs(adjoint(bases[index]) @ bases[index - 1]) ** 2
+            expected = (shares @ lines[index - 1][..., None])[..., 0]
+            lines[index] = expected + wrap(lines[index] - expected)
     return followed

@@ -101,5 +101,12 @@ def move_home(overlaps: Overlaps, gauge: np.ndarray, centres: np.ndarray) -> tup
         if not moves[best].any():
             break
         cells += moves[best]
-    shifts = np.exp(2j * np.pi * overlaps.mesh.kpoints @ cells.T)
+    return translate(overlaps, gauge, centres, cells)
+
+
+def translate(
+    overlaps: Overlaps, gauge: np.ndarray, centres: np.ndarray, cells: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the gauge and the centres of the functions moved back by the lattice vectors `cells` (n, 3)."""
+    shifts = np.exp(2j * np.pi * overlaps.mesh.kpoints @ cells.T).astype(gauge.dtype)
     return gauge * shifts[:, None, :], centres - cells @ overlaps.cell

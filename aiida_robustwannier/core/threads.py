@@ -7,6 +7,7 @@ threads, and neither do the results.
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -14,6 +15,8 @@ from typing import Any
 
 # Bytes of one operand in a chunk: a few such operands fit in a core's second-level cache.
 CHUNK_BYTES = 2**18
+# A login node has a hundred cores and as many users.
+MOST_BY_DEFAULT = 8
 
 _pool: ContextVar[tuple[Any, int] | None] = ContextVar("pool", default=None)
 
@@ -50,3 +53,12 @@ def for_chunks(work: Callable[[slice], None], size: int, bytes_each: int) -> Non
     run(chunks[::threads])
     for future in others:
         future.result()
+
+
+def available_threads() -> int:
+    """Return OMP_NUM_THREADS, which schedulers and users set, or else the cores that this process may use."""
+    requested = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    if requested.isdecimal() and int(requested) > 0:
+        return int(requested)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, MOST_BY_DEFAULT)

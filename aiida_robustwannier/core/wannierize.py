@@ -1,47 +1,81 @@
-"""From overlaps to maximally localised Wannier functions."""
+"""From overlaps to maximally localised Wannier functions. Every way into the package ends here."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 
-from .chern import chern_numbers
-from .construction import construct
-from .errors import ChernError, NotContinuousError
-from .linalg import adjoint, random_matrices
-from .minimize import minimize
+from .errors import InputError, RobustWannierError
+from .groups import diagonalise, find_groups, select
+from .isolated import localise
+from .linalg import adjoint
+from .minimize import Progress
 from .options import Options
 from .overlaps import Overlaps
 from .result import Report, Result
-from .rotations import rotate
-from .spread import measure_spread, move_home
-from .verdict import check_continuity
+from .time_reversal import TimeReversal, find_time_reversal
 
 
 def wannierize(
-    overlaps: Overlaps, options: Options | None = None, progress: Callable[[str], None] | None = None
+    overlaps: Overlaps, options: Options | None = None, progress: Progress | None = None
 ) -> Result:
-    """Return the gauge of least spread, with its report."""
+    """Return the continuous gauge of least spread, with its report.
+
+    `progress` is called with a line of status now and then. Raises ChernError, NotContinuousError or
+    NotRealError, each with the report so far, and InputError or WindowError for options that cannot be met.
+    """
     options = options or Options()
     rng = np.random.default_rng(options.seed)
-    report = Report(chern=chern_numbers(overlaps))
-    if report.chern and any(report.chern):
-        raise ChernError(f"the bands have the Chern numbers {report.chern}", report)
-    construction = construct(overlaps, rng)
-    gauge, history = construction.frame, []
-    report.spread_initial = measure_spread(overlaps, gauge).total
-    report.converged = False
-    if options.minimize:
-        noise = 0.02 * random_matrices(rng, *gauge.shape[1:])
-        minimum = minimize(overlaps, rotate(gauge, np.broadcast_to(noise - adjoint(noise), gauge.shape)))
-        gauge, history, report.converged = minimum.gauge, minimum.history, minimum.converged
-    gauge, centres = move_home(overlaps, gauge, measure_spread(overlaps, gauge).centres)
-    spread, verdict = measure_spread(overlaps, gauge, centres), check_continuity(overlaps, gauge, centres)
-    report.spread, report.spreads, report.centres = spread.total, spread.spreads.tolist(), centres.tolist()
-    report.spread_invariant, report.spread_diagonal = spread.invariant, spread.diagonal
-    report.spread_off_diagonal = spread.off_diagonal
-    report.continuous, report.min_overlap = verdict.continuous, verdict.min_overlap
-    if options.minimize and not verdict.continuous:
-        raise NotContinuousError("no continuous gauge was found; use a finer mesh", report)
-    return Result(gauge, report, construction.obstructions, history)
+    size = options.num_wann or overlaps.num_bands
+    if size > overlaps.num_bands:
+        raise InputError(f"num_wann is {size}, but there are only {overlaps.num_bands} bands; lower num_wann")
+    bands, states, known = overlaps, None, None
+    symmetry: Callable[[Overlaps], TimeReversal] = find_time_reversal
+    if size < overlaps.num_bands:
+        from .disentangle import disentangle, subspace_time_reversal
+
+        chosen = disentangle(overlaps, size, options, rng, progress)
+        bands, states = diagonalise(overlaps, chosen.gauge)
+        symmetry = partial(subspace_time_reversal, overlaps)
+        if not (options.real or options.split or overlaps.gamma_only):
+            known = replace(chosen, gauge=adjoint(states) @ chosen.gauge)
+
+    def solve(part: Overlaps) -> Result:
+        return localise(part, symmetry(part), options, rng, progress, known)
+
+    result = _solve_groups(bands, solve) if options.split else solve(bands)
+    return result if states is None else replace(result, gauge=states @ result.gauge)
+
+
+def _solve_groups(overlaps: Overlaps, solve: Callable[[Overlaps], Result]) -> Result:
+    """Localise each group of bands on its own, and join the results in the order of energy."""
+    groups, warnings = find_groups(overlaps)
+    gauge = np.zeros(overlaps.matrices.shape[1:], complex)
+    reports, obstructions, histories, failures = [], [], [], []
+    for number, bands in enumerate(groups, 1):
+        try:
+            result = solve(select(overlaps, bands))
+        except RobustWannierError as error:
+            failures.append((error, f"group {number} (bands {bands.start + 1} to {bands.stop})"))
+            reports.append(error.report or Report())
+            continue
+        gauge[:, bands, bands] = result.gauge
+        reports.append(result.report)
+        obstructions += [
+            replace(stage, label=f"group {number}, {stage.label}") for stage in result.obstructions
+        ]
+        histories.append(result.history)
+    report = Report.joined(reports)
+    report.groups, report.warnings = reports, warnings + report.warnings
+    if failures:
+        failure, name = min(failures, key=lambda pair: pair[0].exit_status)
+        raise type(failure)(f"{name}: {failure}", report)
+    history = [
+        sum(ended[-1] if value is None else value for value, ended in zip(values, histories, strict=True))
+        for values in zip_longest(*histories)
+    ]
+    return Result(gauge, report, obstructions, history)

@@ -1,0 +1,66 @@
+"""Bands of a subspace, and their division into groups that gaps separate."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from .chern import chern_numbers
+from .errors import InputError
+from .linalg import adjoint, polar
+from .overlaps import Overlaps
+
+# In eV. A smaller direct gap is within the error of the bands, or a crossing close to a mesh point.
+SMALLEST_GAP = 0.1
+# The sine of the largest angle by which one mesh step turns a group into the others. Bands that cross
+# between two k-points exchange their characters and reach one.
+CROSSING = 0.9
+# A cone in the middle of a plaquette gives 0.71, so above that the mesh cannot prove the gap.
+DOUBTFUL = 0.7
+
+
+def diagonalise(overlaps: Overlaps, basis: np.ndarray) -> tuple[Overlaps, np.ndarray]:
+    """Return the overlaps of a subspace in the eigenstates of its Hamiltonian, and those states."""
+    if overlaps.energies is None:
+        return overlaps.rotated(basis), basis
+    hamiltonian = adjoint(basis) @ (overlaps.energies[..., None] * basis)
+    energies, vectors = np.linalg.eigh(hamiltonian.real if overlaps.gamma_only else hamiltonian)
+    states = basis @ vectors
+    return replace(overlaps.rotated(states), energies=energies), states
+
+
+def select(overlaps: Overlaps, bands: slice) -> Overlaps:
+    """Return the overlaps of a range of bands."""
+    energies = None if overlaps.energies is None else overlaps.energies[:, bands]
+    return replace(
+        overlaps, matrices=np.ascontiguousarray(overlaps.matrices[..., bands, bands]), energies=energies
+    )
+
+
+def find_groups(overlaps: Overlaps) -> tuple[list[slice], list[str]]:
+    """Return the ranges of bands that have a direct gap between them at every k, and warnings.
+
+    A gap at the mesh points is not enough, since bands can touch between them. That shows in the
+    overlaps, as an exchange of characters across a link or a Berry flux of π through a plaquette.
+    """
+    if overlaps.energies is None:
+        raise InputError("splitting the bands into groups needs their energies; provide the .eig file")
+    gaps = np.diff(overlaps.energies, axis=1).min(axis=0)
+    periodic = (overlaps.stencil.steps * (np.array(overlaps.mesh.shape) > 1)).any(axis=1)
+    turns = polar(overlaps.matrices[periodic])
+    edges, warnings = [0], []
+    for edge in (np.flatnonzero(gaps > SMALLEST_GAP) + 1).tolist():
+        mixing = np.linalg.norm(turns[..., :edge, edge:], 2, axis=(-2, -1)).max(initial=0)
+        if mixing > CROSSING or chern_numbers(select(overlaps, slice(edge))) is None:
+            continue
+        edges.append(edge)
+        if mixing > DOUBTFUL:
+            warnings.append(
+                f"The mesh barely resolves the gap of {gaps[edge - 1]:.2f} eV above band {edge}; "
+                "confirm the split on a finer one."
+            )
+    if len(edges) == 1:
+        warnings.append("No gap separates these bands on this mesh, so they form one group.")
+    return [slice(*pair) for pair in pairwise([*edges, overlaps.num_bands])], warnings

@@ -1,0 +1,149 @@
+"""Wannier functions of one isolated set of bands, with the verdicts on them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import chain, cycle, permutations
+
+import numpy as np
+
+from .chern import PLANES, berry_fluxes, chern_numbers, link_phases, windings
+from .errors import ChernError, NotContinuousError, NotRealError
+from .mesh import format_kpoint
+from .minimize import Minimizer, Minimum, Progress
+from .options import Options
+from .overlaps import Overlaps
+from .result import Construction, Report, Result
+from .search import search, varied_constructions
+from .spread import measure_spread, move_home
+from .time_reversal import NOISE, TimeReversal
+from .verdict import Continuity, check_continuity
+
+# Below this smallest overlap the functions reach their own images in the supercell.
+SMALL_OVERLAP = 0.5
+# More Berry flux than this through one plaquette means that the bands turn within one mesh step.
+LARGE_FLUX = np.pi / 2
+
+
+def localise(
+    overlaps: Overlaps,
+    time_reversal: TimeReversal,
+    options: Options,
+    rng: np.random.Generator,
+    progress: Progress | None = None,
+    known: Minimum | None = None,
+) -> Result:
+    """Construct a frame, minimise its spread and judge it. `known` is a minimum found beforehand."""
+    report = _find_invariants(overlaps, time_reversal)
+    real = options.real or overlaps.gamma_only
+    constructions = (
+        _real_constructions(overlaps, time_reversal, rng) if real else varied_constructions(overlaps, rng)
+    )
+    try:
+        first = next(constructions)
+    except NotRealError as error:
+        raise NotRealError(str(error), report) from None
+    initial = measure_spread(overlaps, first.frame)
+    report.spread_initial, report.converged = initial.total, False
+    gauge, centres, history = first.frame, initial.centres, []
+    if options.minimize:
+        minimizer = Minimizer(overlaps, real=real, progress=progress)
+        best = search(minimizer, chain([first], constructions), rng, known)
+        minimum = minimizer.finish(best.minimum) if best.continuous else best.minimum
+        gauge, centres, history = minimum.gauge, minimum.centres, minimum.history
+        report.converged = minimum.converged and (known is None or known.converged)
+    gauge, centres = move_home(overlaps, gauge, centres)
+    verdict = _describe(report, overlaps.rotated(gauge), centres)
+    if options.minimize and not verdict.continuous:
+        raise NotContinuousError(_explain_vortices(overlaps, verdict), _without_gauge(report))
+    report.warnings += _list_warnings(report, options)
+    if real and (time_reversal.residual or 0) > NOISE:
+        report.warnings.append(
+            f"The overlaps keep time reversal only to {time_reversal.residual:.0e}, so the functions are no "
+            "more real than that; converge the wavefunctions further, or add bands above the outer window."
+        )
+    return Result(gauge, report, first.obstructions, history)
+
+
+def _find_invariants(overlaps: Overlaps, time_reversal: TimeReversal) -> Report:
+    """Return a report of what holds in every gauge, and refuse a Chern number."""
+    phases = link_phases(overlaps)
+    report = Report(chern=chern_numbers(overlaps, phases), time_reversal=time_reversal.square)
+    if time_reversal.square == -1:
+        from .z2 import z2_invariants
+
+        report.z2 = z2_invariants(overlaps, time_reversal)
+        if report.z2 is None and sum(n > 1 for n in overlaps.mesh.shape) > 1:
+            report.warnings.append(
+                "There is no Z2 invariant in this report: it needs an even mesh that holds Γ and is fine "
+                "enough to resolve the bands."
+            )
+    if (flux := np.abs(berry_fluxes(overlaps, phases)).max()) > LARGE_FLUX:
+        report.warnings.append(
+            f"The bands turn sharply within one mesh step (a Berry flux of {flux / np.pi:.2f} π through one "
+            "plaquette), so the gap is small there; confirm the result and the invariants on a finer mesh."
+        )
+    if report.chern and any(report.chern):
+        planes = " and ".join(
+            f"{number} in the plane of reciprocal axes {i + 1} and {j + 1}"
+            for number, (i, j) in zip(report.chern, PLANES, strict=True)
+            if number
+        )
+        raise ChernError(
+            f"the bands have the Chern number {planes}, so no localised Wannier functions exist for them; "
+            "add the bands that cancel it",
+            report,
+        )
+    return report
+
+
+def _real_constructions(
+    overlaps: Overlaps, time_reversal: TimeReversal, rng: np.random.Generator
+) -> Iterator[Construction]:
+    from .real_construction import construct_real
+
+    for axes in cycle(permutations((2, 1, 0))):
+        yield construct_real(overlaps, time_reversal, rng, axes=axes)
+
+
+def _describe(report: Report, rotated: Overlaps, centres: np.ndarray) -> Continuity:
+    """Enter the spreads of the gauge that the overlaps are in, and the verdict on it."""
+    spread = measure_spread(rotated, centres=centres)
+    verdict = check_continuity(rotated, centres=spread.centres)
+    report.spread, report.spreads, report.centres = (
+        spread.total,
+        spread.spreads.tolist(),
+        spread.centres.tolist(),
+    )
+    report.spread_invariant, report.spread_diagonal = spread.invariant, spread.diagonal
+    report.spread_off_diagonal = spread.off_diagonal
+    report.continuous, report.min_overlap = verdict.continuous, verdict.min_overlap
+    return verdict
+
+
+def _without_gauge(report: Report) -> Report:
+    """Return the report without the spreads of a gauge that is not handed out, lest they be published."""
+    kept = ("spread_initial", "min_overlap", "chern", "time_reversal", "z2", "warnings")
+    return Report(**{name: getattr(report, name) for name in kept})
+
+
+def _explain_vortices(overlaps: Overlaps, verdict: Continuity) -> str:
+    mesh = "×".join(map(str, overlaps.mesh.shape))
+    message = f"no start led to a continuous gauge: the best one breaks near k = {format_kpoint(verdict.vortices[0])}"
+    if any(np.ptp(family) for family in windings(berry_fluxes(overlaps))):
+        message += ", and parallel planes have different Chern numbers, as they do across a Weyl point"
+    return f"{message}. Use a finer mesh: {mesh} is probably too coarse, unless the bands are not isolated"
+
+
+def _list_warnings(report: Report, options: Options) -> Iterator[str]:
+    if not options.minimize:
+        yield "The spread was not minimised, so this is the bare construction and it has not converged."
+    elif not report.converged:
+        yield "The minimiser has not converged: the functions are usable, but Ω may lie above its minimum."
+    if not report.continuous:
+        yield "This gauge fails the check for vortices."
+    elif options.minimize and report.min_overlap is not None and report.min_overlap < SMALL_OVERLAP:
+        yield (
+            f"The smallest overlap between neighbouring k-points is only {report.min_overlap:.2f}; "
+            "confirm the result on a finer mesh."
+        )
