@@ -48,8 +48,8 @@ def diagnose_projection(overlaps: Overlaps, projections: np.ndarray) -> Projecti
     rotated = overlaps.rotated(gauge)
     spread = measure_spread(rotated)
     verdict = check_continuity(rotated, centres=spread.centres)
-    # Symmetry often puts a zero exactly on a k-point, where no phase need wind.
-    singular = overlaps.mesh.kpoints[_is_singular(matrices)]
+    # Symmetry often puts a zero exactly on a k-point, where no phase need wind. At Γ alone it breaks nothing.
+    singular = overlaps.mesh.kpoints[_is_singular(matrices) & (size > 1)]
     vortices = np.unique(np.vstack([verdict.vortices, singular]).round(10) % 1.0, axis=0)
     continuous = verdict.continuous and not len(singular)
     return Projection(gauge, values[:, -1] ** 2, spread, continuous, verdict.min_overlap, vortices)

@@ -1,0 +1,79 @@
+"""Redo the numerical experiments of Cancès, Levitt, Panati and Stoltz, Phys. Rev. B 95, 075114 (2017)."""
+
+from __future__ import annotations
+
+import os
+from importlib import import_module
+from pathlib import Path
+
+import click
+from experiment import SIZES, Claim, Setup
+
+from aiida_robustwannier.core.errors import RobustWannierError
+from aiida_robustwannier.core.threads import use_threads
+from aiida_robustwannier.formats.atomic import write_text
+
+EXPERIMENTS = ("frame", "logarithm", "vortices", "semiconductors", "topology", "espresso")
+
+
+@click.command(help=__doc__)
+@click.option(
+    "--size",
+    type=click.Choice(SIZES),
+    default="reduced",
+    show_default=True,
+    help="`paper` takes the paper's meshes; `tiny` only shows that everything runs.",
+)
+@click.option("--only", type=click.Choice(EXPERIMENTS), multiple=True, help="Run this one; may be repeated.")
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="paper-results",
+    show_default=True,
+    help="The folder for the figures and claims.md.",
+)
+@click.option("--force", is_flag=True, help="Write into a folder that is not empty.")
+def main(size: str, only: tuple[str, ...], out: Path, force: bool) -> None:
+    setup = Setup(size, prepare_folder(out, force))
+    claims, failed = [], []
+    for name in only or EXPERIMENTS:
+        click.echo(f"{name} ... ", err=True, nl=False)
+        start = sum(os.times()[:4])
+        try:
+            # The matrices are small, so more threads only get in one another's way.
+            with use_threads(1):
+                claims += import_module(name).run(setup)
+        except RobustWannierError as error:
+            failed.append(name)
+            click.echo(f"failed: {error}", err=True)
+        else:
+            click.echo(f"{sum(os.times()[:4]) - start:.0f} s of CPU time", err=True)
+        write_text(out / "claims.md", format_table(claims), force=True)
+    click.echo(format_table(claims))
+    click.echo(f"The figures and this table are in {out}.", err=True)
+    if failed:
+        raise click.ClickException(f"the table lacks the claims of: {', '.join(failed)}")
+
+
+def prepare_folder(folder: Path, force: bool) -> Path:
+    """Make the output folder, unless it holds files that a run might replace."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not force and any(folder.iterdir()):
+            raise click.ClickException(f"{folder} is not empty; choose another with --out, or use --force")
+    except OSError as error:
+        raise click.ClickException(f"{folder} cannot be used ({error.strerror}); choose another") from None
+    return folder.resolve()
+
+
+def format_table(claims: list[Claim]) -> str:
+    """Return the claims as a Markdown table."""
+    rows = [("Topic", "The paper", "Measured", "Agrees"), ("---",) * 4]
+    for claim in claims:
+        verdict = "yes" if claim.agrees else "**no**"
+        rows.append((claim.topic, claim.paper, claim.measured, ". ".join(filter(None, (verdict, claim.note)))))
+    return "".join("| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |\n" for row in rows)
+
+
+if __name__ == "__main__":
+    main()
