@@ -9,10 +9,11 @@ set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 pseudo=${SILICON_PSEUDO:-/usr/share/wannier90/pseudo/Si_ONCV_PBE-1.0.upf}
+command=aiida-robustwannier
 
-if ! { [ -f "$pseudo" ] && hash aiida-robustwannier pw.x pw2wannier90.x wannier90.x 2>/dev/null; }; then
+if ! { [ -f "$pseudo" ] && hash "$command" pw.x pw2wannier90.x wannier90.x 2>/dev/null; }; then
     bash "$root/scripts/setup.sh"
-    export PATH="$root/.venv/bin:$PATH"
+    command=$root/.venv/bin/$command
 fi
 
 folder=${1:-$root/silicon-example}
@@ -21,5 +22,5 @@ folder=$(cd "$folder" && pwd)
 cp "$pseudo" "$folder/pseudos/Si.upf"
 
 cd "$folder"
-AIIDA_PATH=$folder aiida-robustwannier run "$root/examples/silicon.cif" \
+AIIDA_PATH=$folder "$command" run "$root/examples/silicon.cif" \
     --pseudos pseudos --kmesh 4 4 4 --cutoff 20
