@@ -1,4 +1,4 @@
-"""A continuous frame with u(−k) = T u(k), which gives real Wannier functions (the paper's sections 3 to 5)."""
+"""A continuous frame with u(−k) = T u(k), for real Wannier functions (the paper's sections 3 to 5)."""
 
 from __future__ import annotations
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from .homotopy import contract
-from .linalg import adjoint, eig_unitary, norms
+from .linalg import adjoint, eig_unitary, norms, wrap
 from .logarithm import Logarithm, follow_phases
 
 # Two branches of a logarithm differ by 2π, and one branch at k and −k by noise.
@@ -58,7 +58,7 @@ def relaxed_logarithms(root: np.ndarray, rng: np.random.Generator) -> list[Logar
     symmetry, and any short stretch of the way has a principal logarithm.
     """
     times = np.arange(1, HOMOTOPY_SAMPLES + 1) / HOMOTOPY_SAMPLES
-    way = [path @ reflect(path) for path in map(_pin, contract(_pin(root), times, rng))]
+    way = [path @ reflect(path) for path in map(_pin, contract(_unwind(_pin(root)), times, rng))]
     reached = np.broadcast_to(np.eye(root.shape[-1], dtype=complex), root.shape)
     logarithms: list[Logarithm] = []
     while way:
@@ -74,7 +74,17 @@ def relaxed_logarithms(root: np.ndarray, rng: np.random.Generator) -> list[Logar
 
 
 def _pin(root: np.ndarray) -> np.ndarray:
-    """Divide a family by its values on the boundary, which also unwinds its determinant."""
+    """Divide a family by its values on the boundary, which keeps U and makes the root 1 there."""
     for axis in range(root.ndim - 2):
         root = root @ adjoint(root.take([0], axis))
     return root
+
+
+def _unwind(root: np.ndarray) -> np.ndarray:
+    """Translate columns by a lattice vector each until the determinant of a pinned root does not wind."""
+    if root.ndim > 3:
+        return root  # It is 1 along a whole edge in each direction.
+    phases = np.angle(np.linalg.det(root))
+    winding = round(wrap(np.roll(phases, -1) - phases).sum() / (2 * np.pi))
+    turns = (winding + np.arange(root.shape[-1])) // root.shape[-1]
+    return root * np.exp(-2j * np.pi * np.outer(np.arange(len(root)) / len(root), turns))[:, None]
