@@ -44,8 +44,8 @@ class TimeReversal:
     """The largest violation on any link, as a root mean square over the bands."""
 
 
-def find_time_reversal(overlaps: Overlaps) -> TimeReversal:
-    """Return the time reversal of overlaps in any gauge.
+def find_time_reversal(overlaps: Overlaps, tolerance: float = TOLERANCE) -> TimeReversal:
+    """Return the time reversal of overlaps in any gauge. It holds if the residual is below `tolerance`.
 
     Where several fit, the square is −1 for spinors and 1 otherwise, and one that also keeps the
     energies is taken first, since only that one makes the Hamiltonian real.
@@ -58,7 +58,7 @@ def find_time_reversal(overlaps: Overlaps) -> TimeReversal:
         return TimeReversal(1, identity, _residual(overlaps, mirror, identity))
     # The norms are the same in every gauge, and settle most broken cases at no cost.
     mismatch = np.abs(norms(overlaps.matrices) - norms(mirror.matrices)).max() / np.sqrt(overlaps.num_bands)
-    if mismatch > TOLERANCE:
+    if mismatch > tolerance:
         return TimeReversal(0, residual=float(mismatch))
     best, lowest = TimeReversal(0), np.inf
     for square, sewing in _candidates(overlaps, mirror):
@@ -66,7 +66,7 @@ def find_time_reversal(overlaps: Overlaps) -> TimeReversal:
         residual = max(
             _largest(sewing - reflected) / 2, _residual(overlaps, mirror, (sewing + reflected) / 2)
         )
-        if residual < (lowest / CLEARLY_BETTER if best.square else TOLERANCE):
+        if residual < (lowest / CLEARLY_BETTER if best.square else tolerance):
             best, lowest = TimeReversal(square, (sewing + reflected) / 2, residual), residual
         elif not best.square:
             lowest = min(lowest, residual)
