@@ -1,0 +1,125 @@
+"""What Wannier90 must be told so that it starts at our minimum and stays there."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.overlaps import Overlaps
+from ..core.result import Result
+from .keywords import integer, logical
+from .projections import count_projections
+from .seedname import Seed
+from .win import Win, format_block, format_keywords
+
+# Wannier90 refits its guides every `num_guide_cycles` steps, from the principal logarithm along three
+# neighbours. That throws a centre far from the origin onto another branch, so the refit is put off for good.
+NEVER = 1_000_000
+# In radians. A phase this far from ±π does not cross it in the small steps that are left to Wannier90.
+BRANCH_MARGIN = 0.3
+# These make Wannier90 pass over the .amn, or minimise something else.
+_SWITCHED_OFF = ("use_bloch_phases", "site_symmetry", "postproc_setup", "slwf_constrain", "use_ss_functional")
+_DROPPED = ("restart", "select_projections", "slwf_num", "dis_spheres_num", "conv_noise_amp")
+
+
+@dataclass(frozen=True)
+class Handover:
+    """The changes that a .win needs."""
+
+    parameters: dict[str, Any] = field(default_factory=dict)
+    """Keywords to set."""
+    projections: list[str] = field(default_factory=list)
+    """The lines of the block `projections`, where it needs new ones."""
+    remove: list[str] = field(default_factory=list)
+    """Keywords and blocks to delete first. Those that are set again are among them."""
+
+    def __bool__(self) -> bool:
+        return bool(self.parameters or self.projections or self.remove)
+
+    @property
+    def lines(self) -> list[str]:
+        """The lines to add."""
+        block = format_block("projections", self.projections) if self.projections else []
+        return format_keywords(self.parameters) + block
+
+    def describe(self, name: str) -> str:
+        """Return the advice for the .win called `name`, as plain text."""
+        if not self:
+            return f"wannier90.x keeps this gauge with {name} as it is."
+        names = ["the block projections" if item == "projections" else item for item in self.remove]
+        steps = [f"remove {', '.join(names)} from {name}"] if names else []
+        steps += [f"add these lines{'' if names else f' to {name}'}:\n"] if self.lines else []
+        advice = f"So that wannier90.x keeps this gauge, {', and '.join(steps)}{'' if self.lines else '.'}"
+        return "\n".join([advice, *(f"    {line}" for line in self.lines)])
+
+
+def guided_input(centres: ArrayLike, *, spinors: bool = False, entangled: bool = False) -> Handover:
+    """Return the keywords and projections that keep any gauge with these centres (Cartesian, in Å).
+
+    For entangled bands Wannier90 also needs the windows with which the gauge was made.
+    """
+    parameters: dict[str, Any] = {"guiding_centres": True, "num_guide_cycles": NEVER}
+    # A bare line would count as two spinor functions. Only the place of a guide matters.
+    spin = "(u)" if spinors else ""
+    places = (np.asarray(centres, float).round(5) + 0.0).tolist()
+    projections = [f"c={x:.5f},{y:.5f},{z:.5f}:s{spin}" for x, y, z in places]
+    return Handover(parameters | ({"dis_num_iter": 0} if entangled else {}), projections)
+
+
+def hand_over(seed: Seed, result: Result) -> Handover:
+    """Return the fewest changes with which the user's .win keeps the result."""
+    win, overlaps, centres = seed.win, seed.overlaps, result.report.centres or []
+    functions = result.gauge.shape[-1]
+    parameters: dict[str, Any] = {"dis_num_iter": 0} if functions < overlaps.num_bands else {}
+    if len(result.report.groups or ()) > 1:  # Any step of Wannier90 would mix the groups again.
+        parameters["num_iter"] = 0
+    projections: list[str] = []
+    remove = _find_obstacles(win) if win else []
+    if needs_guides(overlaps, result.gauge, centres):
+        guided = guided_input(centres, spinors=overlaps.spinors)
+        parameters, projections = guided.parameters | parameters, guided.projections
+        remove += ["projections", "auto_projections", "num_no_guide_iter"]
+    elif win:
+        # The user's projections would guide our functions to the wrong places, or miscount the .amn.
+        remove += [] if _is_set(win, "guiding_centres", False) else ["guiding_centres"]
+        remove += [] if count_projections(win) in (0, functions) else ["projections"]
+    if win is None:
+        return Handover(parameters, projections)
+    parameters = {name: value for name, value in parameters.items() if not _is_set(win, name, value)}
+    if projections and _has_projections(win, projections):
+        projections, remove = [], [name for name in remove if name != "projections"]
+    return Handover(
+        parameters, projections, [name for name in (*remove, *parameters) if win.keywords.line_of(name)]
+    )
+
+
+def needs_guides(overlaps: Overlaps, gauge: np.ndarray, centres: ArrayLike) -> bool:
+    """Return whether the principal logarithm of M_nn leaves the branch around −b·r_n, or nearly does."""
+    expected = -overlaps.stencil.vectors @ np.transpose(centres)
+    if np.abs(expected).max() > np.pi - BRANCH_MARGIN:
+        return True
+    for matrices, there, phases in zip(overlaps.matrices, overlaps.neighbours, expected, strict=True):
+        diagonal = np.einsum("kmn,kmn->kn", gauge.conj(), matrices @ gauge[there])
+        if np.abs(phases + np.angle(diagonal * np.exp(-1j * phases))).max() > np.pi - BRANCH_MARGIN:
+            return True
+    return False
+
+
+def _find_obstacles(win: Win) -> list[str]:
+    return [name for name in _SWITCHED_OFF if not _is_set(win, name, False)] + list(_DROPPED)
+
+
+def _is_set(win: Win, name: str, value: bool | int) -> bool:
+    entries = win.keywords.values.get(name, [])
+    try:
+        return [(logical if isinstance(value, bool) else integer)(entry.text) for entry in entries] == [value]
+    except ValueError:
+        return False
+
+
+def _has_projections(win: Win, projections: Sequence[str]) -> bool:
+    return [block.rows for block in win.keywords.blocks.get("projections", [])] == [list(projections)]

@@ -1,0 +1,78 @@
+"""The _hr.dat file: the Hamiltonian H_mn(R) between Wannier functions, in eV."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core.interpolate import Hamiltonian
+from .atomic import atomic_write
+from .rows import has_more, read_record, read_rows
+from .source import PathLike, Source, open_source
+
+DEGENERACIES_IN_LINE = 15
+
+
+def read_hr(path: PathLike) -> Hamiltonian:
+    """Return the Hamiltonian, with each H(R) divided by its degeneracy."""
+    with open_source(path) as source:
+        if source.binary:
+            raise source.error("this is not a text file; check that it is the right one")
+        source.read_line()
+        size = read_record(source, 1, 0, "the number of functions")[0][0]
+        count = read_record(source, 1, 0, "the number of lattice vectors")[0][0]
+        promise = f"{size} functions and {count} lattice vectors"
+        if min(size, count) < 1:
+            raise source.error(f"the header gives {promise}; each must be 1 or more", source.line - 1)
+        source.require(promise, 13 * count * size**2, 100 * count * size**2, source.line - 1)
+        degeneracies = np.array(read_record(source, count, 0, f"{count} degeneracies")[0])
+        if degeneracies.min() < 1:
+            raise source.error(
+                f"a degeneracy is {degeneracies.min()}; each must be 1 or more", source.line - 1
+            )
+        pieces = list(read_rows(source, count * size**2, 5, 2, "a vector R, two functions and two numbers"))
+        if has_more(source):
+            raise source.error(f"it holds more than the {promise} of its header; write it again", source.line)
+        indices, values, lines = (np.concatenate(part) for part in zip(*pieces, strict=True))
+        vectors, matrices = _arrange(source, indices, values[:, 0] + 1j * values[:, 1], lines, size)
+    return Hamiltonian(vectors, matrices / degeneracies[:, None, None])
+
+
+def _arrange(
+    source: Source, indices: np.ndarray, values: np.ndarray, lines: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the vectors in the order in which they first occur, which is that of the degeneracies."""
+    pairs = indices[:, 3:] - 1
+    if (outside := ((pairs < 0) | (pairs >= size)).any(axis=1)).any():
+        raise source.error(f"a function is not among the {size} of the header", int(lines[outside.argmax()]))
+    changes = np.flatnonzero(np.diff(indices[:, :3], axis=0, prepend=indices[:1, :3] - 1).any(axis=1))
+    ranks: dict[tuple[int, ...], int] = {}
+    runs = [ranks.setdefault(tuple(vector), len(ranks)) for vector in indices[changes, :3].tolist()]
+    places = (np.repeat(runs, np.diff(changes, append=len(indices))) * size + pairs[:, 0]) * size + pairs[
+        :, 1
+    ]
+    faulty = np.ones(len(places), bool)
+    faulty[np.unique(places, return_index=True)[1]] = False
+    if (faulty := faulty | (places >= len(places))).any():
+        cause = "an element occurs twice or has a stray vector R, so another is missing; write the file again"
+        raise source.error(cause, int(lines[faulty.argmax()]))
+    matrices = np.empty(len(places), complex)
+    matrices[places] = values
+    return np.array(list(ranks)), matrices.reshape(-1, size, size)
+
+
+def write_hr(path: PathLike, hamiltonian: Hamiltonian, force: bool = False) -> None:
+    """Write the Hamiltonian with every degeneracy one, and with ten decimals."""
+    count, size, _ = hamiltonian.matrices.shape
+    lines = ["Written by aiida-robustwannier", f"{size:12}", f"{count:12}"]
+    lines += [
+        "    1" * min(DEGENERACIES_IN_LINE, count - done) for done in range(0, count, DEGENERACIES_IN_LINE)
+    ]
+    pairs = [f" {row:4} {column:4}" for column in range(1, size + 1) for row in range(1, size + 1)]
+    with atomic_write(path, force) as file:
+        file.write("".join(f"{line}\n" for line in lines).encode())
+        for vector, matrix in zip(hamiltonian.vectors.tolist(), hamiltonian.matrices, strict=True):
+            start = "".join(f" {component:4}" for component in vector)
+            rows = zip(pairs, matrix.T.ravel().tolist(), strict=True)
+            file.write(
+                "".join(f"{start}{pair} {z.real:17.10f} {z.imag:17.10f}\n" for pair, z in rows).encode()
+            )
