@@ -15,6 +15,8 @@ SHORTEST_MEMORY = 5
 # Armijo's share of the decrease that the slope promises.
 SUFFICIENT_DECREASE = 1e-4
 BACKTRACKS = 8
+# The tolerance is a share of the value, but of no less than this, in Å²: point-like orbitals have none.
+SMALLEST_VALUE = 1e-3
 # A step that ends with this share of its first slope, as when it leaves a saddle, is made longer.
 STILL_STEEP = 0.8
 STRETCH = 4.0
@@ -61,7 +63,7 @@ def descend(
         direction = history.direction(problem, point)
         slope = float(direction @ point.gradient)
         promised = max(-slope, float(point.gradient @ problem.precondition(point, point.gradient))) / 2
-        if promised <= tolerance * max(abs(point.value), problem.noise):
+        if promised <= tolerance * max(abs(point.value), SMALLEST_VALUE):
             return point, True
         found = _search_line(problem, point, direction, slope) if slope < 0 else None
         if found is None and not history.order:

@@ -15,6 +15,7 @@ import numpy as np
 
 from .fourier import Fourier
 from .functional import Evaluation, SpreadFunctional
+from .lbfgs import SMALLEST_VALUE
 from .linalg import adjoint, from_eigenbasis, norms, polar
 from .sites import site_hessian
 from .threads import for_chunks
@@ -80,7 +81,7 @@ class Rotations:
     def evaluate(self, gauge: np.ndarray, centres: np.ndarray | None) -> GaugePoint:
         """Return the point at a gauge, on the branch around `centres`."""
         found = self.functional(gauge, centres, smooth=self.smooth)
-        mean_spread = max(abs(found.value), self.noise) / self.size
+        mean_spread = max(abs(found.value), SMALLEST_VALUE) / self.size
         if self.sites and self._evaluations % SITE_REFRESH == 0:
             moments = self.functional.site_moments(gauge)
             self._blocks = [self._site_block(moments, site, mean_spread) for site in self.sites]
