@@ -9,7 +9,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.mesh import Mesh
 from .atomic import atomic_write
-from .fixed import WIDTH, format_complex, format_integers
+from .digits import WIDTH, format_complex, format_integers
 from .rows import PIECE_LINES, Rows, has_more, read_rows, read_sizes
 from .source import PathLike, Source, open_source
 from .unformatted import Unformatted

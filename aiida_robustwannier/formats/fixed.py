@@ -1,4 +1,4 @@
-"""Columns of fixed width, read and written as whole arrays of bytes.
+"""Columns of fixed width, read as whole arrays of bytes.
 
 Nearly all of a text .mmn is such columns. A reader here checks every byte against the layout and
 returns None where one differs, so that the general reader takes over; their values are identical.
@@ -7,18 +7,18 @@ returns None where one differs, so that the general reader takes over; their val
 from __future__ import annotations
 
 import re
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 # A number is read from the 16 bytes that end with it: a sign, a digit, the point and the decimals.
 WINDOW = 16
 _DECIMAL = re.compile(rb" *[ -][0-9]\.([0-9]{1,13})")
-_INTEGER = re.compile(rb" *-?[0-9]+")
+_FIELD = re.compile(rb"[0-9]+(\.[0-9]{1,15})?")
 _MINUS = ord("-") ^ ord(" ")
-
-DECIMALS = 12
-WIDTH = 18
+# The width of the indices that Quantum ESPRESSO and Wannier90 write; they touch from 10,000 on.
+INDEX_WIDTH = 5
+LONGEST_LINE = 128
 
 
 class DecimalColumns:
@@ -92,77 +92,69 @@ def _tiled(columns: DecimalColumns, rows: int) -> tuple[np.ndarray, np.ndarray]:
     return np.tile(columns.template, rows), np.tile(columns.limit, rows)
 
 
-def read_integers(lines: np.ndarray, count: int) -> np.ndarray | None:
-    """Return (rows, count) from the bytes (rows, length) of right-aligned integers, or None."""
+class Columns:
+    """The layout of lines of right-aligned integers, and then of reals whose points stand in line."""
+
+    def __init__(self, ends: tuple[int, ...], points: tuple[int, ...], length: int) -> None:
+        self.integers = len(ends) - len(points)
+        starts = np.array((0, *ends[:-1]))
+        self.inside = (starts[:, None] <= np.arange(length)) & (np.arange(length) < np.array(ends)[:, None])
+        self.fixed = ~self.inside.any(axis=0)
+        """The bytes that are the same in every line: the points and the line's end."""
+        self.fixed[list(points)] = True
+        places = self.inside & ~self.fixed
+        self.weights = places * 10.0 ** (places[:, ::-1].cumsum(axis=1)[:, ::-1] - 1).clip(max=20)
+        decimals = [end - point - 1 for end, point in zip(ends[self.integers :], points, strict=True)]
+        self.scales = 10.0 ** np.array([0] * self.integers + decimals)[:, None]
+        # A digit ends each field. Within a field, a digit or a sign is followed by a digit or the point.
+        self.last = np.array(ends) - 1
+        self.joined = ~self.fixed[1:]
+        indices = self.last[: max(self.integers - 1, 0)]
+        if (indices == INDEX_WIDTH * np.arange(1, self.integers) - 1).all():
+            self.joined[indices] = False
+        self.firsts = starts[1:][self.joined[starts[1:] - 1]]
+        """These must be blank, to keep the fields apart."""
+        self.joined[starts[1:] - 1] = False
+
+    def read(self, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """Return the integers and the reals from the bytes (rows, length), or None."""
+        text = np.ascontiguousarray(lines.T)
+        digits = text - np.uint8(ord("0"))
+        digit, minus, blank = digits < 10, text == ord("-"), text == ord(" ")
+        if not (
+            (text[self.fixed] == text[self.fixed, :1]).all()
+            and (digit | minus | blank)[~self.fixed].all()
+            and (blank[:-1] | digit[1:])[self.joined].all()
+            and digit[self.last].all()
+            and blank[self.firsts].all()
+        ):
+            return None
+        digits *= digit
+        values = self.weights @ digits.astype(float)
+        # Below this the sums are exact, and the division rounds as reading the text does.
+        if values.max() >= 1e15:
+            return None
+        for field in np.flatnonzero(self.inside @ minus.any(axis=1)):
+            values[field] *= 1 - 2 * minus[self.inside[field]].any(axis=0).view(np.int8)
+        return values[: self.integers].astype(int).T, (
+            values[self.integers :] / self.scales[self.integers :]
+        ).T
+
+
+def read_columns(lines: np.ndarray, integers: int, reals: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return the integers and the reals from the bytes (rows, length) of whole lines, or None."""
     first = lines[0].tobytes()
-    ends = [field.end() for field in _INTEGER.finditer(first)]
-    if len(ends) == count - 1 and ends[-1] == 5 * count:
-        ends = list(range(5, 5 * count + 1, 5))
-    widths = np.diff(ends, prepend=0)
-    if len(ends) != count or first[ends[-1] :].strip() or widths.max() > 15:
+    fields = list(_FIELD.finditer(first))
+    ends = tuple(field.end() for field in fields)
+    points = tuple(field.start(1) for field in fields if field[1])
+    whole = len(ends) - len(points)
+    if 0 < whole < integers and ends[whole - 1] == INDEX_WIDTH * integers:
+        ends = (*range(INDEX_WIDTH, ends[whole - 1], INDEX_WIDTH), *ends[whole - 1 :])
+    if len(ends) != integers + reals or len(points) != reals or first[ends[-1] :].strip(b" \r") != b"\n":
         return None
-    text = np.ascontiguousarray(lines.T)
-    tail, text = text[ends[-1] :], text[: ends[-1]]
-    digits = text - np.uint8(ord("0"))
-    digit, minus, blank = digits < 10, text == ord("-"), text == ord(" ")
-    last = np.array(ends) - 1
-    # Only a digit may follow a digit or a sign; after a field, only I5 may run into the next.
-    follows = blank[:-1] | digit[1:]
-    follows[last[:-1]] = True if (widths == 5).all() else blank[ends[:-1]]
-    if not (
-        (digit | minus | blank).all() and follows.all() and digit[last].all() and (tail.T == tail[:, 0]).all()
-    ):
+    if any(field[1] for field in fields[:whole]) or len(first) > LONGEST_LINE:
         return None
-    digits *= digit
-    values = np.zeros((count, len(lines)), np.int64)
-    used = np.flatnonzero(~blank.all(axis=1))
-    for position, field in zip(used.tolist(), np.searchsorted(last, used).tolist(), strict=True):
-        values[field] *= 10
-        values[field] += digits[position]
-    for field, end in enumerate(ends):
-        values[field] *= 1 - 2 * minus[end - widths[field] : end].any(axis=0).view(np.int8)
-    return values.T
+    return _columns(ends, points, len(first)).read(lines)
 
 
-def format_integers(values: np.ndarray, largest: int) -> np.ndarray:
-    """Return the bytes (..., width) of integers: five wide, or wider so that `largest` keeps a blank."""
-    width = max(5, len(str(largest)) + 1)
-    rest = np.abs(values)
-    text = np.empty((*rest.shape, width), np.uint8)
-    sign = np.where(values < 0, ord("-"), ord(" "))
-    for position in range(width - 1, -1, -1):
-        shown = (rest > 0) | (position == width - 1)
-        text[..., position] = np.where(shown, rest % 10 + ord("0"), sign)
-        sign = np.where(shown, sign, ord(" "))
-        rest = rest // 10
-    return text
-
-
-def format_complex(values: np.ndarray, out: np.ndarray) -> None:
-    """Fill the bytes `out` (..., 37) with lines of a real and an imaginary part, as 2F18.12 does."""
-    parts = np.ascontiguousarray(values, complex).view(float).reshape(*values.shape, 2)
-    if not (np.abs(parts) < 9.5).all():
-        text = "".join(
-            f"{real:18.9e}{imaginary:18.9e}\n" for real, imaginary in parts.reshape(-1, 2).tolist()
-        )
-        out[...] = np.frombuffer(text.encode(), np.uint8).reshape(out.shape)
-        return
-    groups, leads = _digit_tables()
-    for column in range(2):
-        part, start = parts[..., column], column * WIDTH
-        rest = np.rint(np.abs(part) * 10.0**DECIMALS).astype(np.int64)
-        for end in range(start + WIDTH, start + WIDTH - DECIMALS, -4):
-            higher = rest // 10_000
-            out[..., end - 4 : end].view(np.uint32)[..., 0] = groups.take(rest - higher * 10_000)
-            rest = higher
-        out[..., start + 2 : start + 6].view(np.uint32)[..., 0] = leads.take(rest + 10 * np.signbit(part))
-        out[..., start : start + 2].view(np.uint16)[..., 0] = 0x2020
-    out[..., -1] = ord("\n")
-
-
-@cache
-def _digit_tables() -> tuple[np.ndarray, np.ndarray]:
-    """Return four bytes for each of 0000 to 9999, and for each sign and digit before the point."""
-    groups = np.indices((10,) * 4, np.uint8).reshape(4, -1).T + np.uint8(ord("0"))
-    leads = "".join(f" {sign}{digit}." for sign in " -" for digit in range(10))
-    return np.frombuffer(groups.tobytes(), np.uint32), np.frombuffer(leads.encode(), np.uint32)
+_columns = lru_cache(maxsize=8)(Columns)

@@ -22,7 +22,7 @@ def split_values(text: str) -> list[str]:
     fields = text.replace(";", ",").strip().rstrip(", \t").split(",")
     if len(fields) > 1 and not all(field.strip() for field in fields):
         raise ValueError(f"{quote(text)} has a comma with no value before it")
-    values = []
+    values: list[str] = []
     for word in " ".join(fields).split():
         repeat = _REPEAT.fullmatch(word)
         values += [repeat[2]] * int(repeat[1]) if repeat else [word]

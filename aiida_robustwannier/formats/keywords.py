@@ -5,12 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ..core.errors import InputError
+from .fixed import read_columns
 from .fortran import is_real, parse_integer, parse_real, split_values
 from .limits import MAX_BANDS
 from .rows import parse_plain
@@ -18,6 +20,8 @@ from .source import file_error, quote
 
 T = TypeVar("T")
 
+# In characters. Below this, reading value by value is as fast as reading a table.
+SHORT_BLOCK = 600
 _COMMENT = re.compile(r"[!#].*")
 _KEYWORD = re.compile(r"([a-z][a-z0-9_]*)\s*[=:]?\s*(.*)")
 _BOUNDARY = re.compile(r"(begin|end)(?:[\s=:_]+|(?=unit_cell|kpoint|atoms_|projections)|$)(\w*)")
@@ -32,16 +36,29 @@ class Entry(NamedTuple):
     text: str
 
 
-class Block(NamedTuple):
-    """The lines between `begin` and `end` that are not empty."""
+class Block:
+    """What stands between `begin` and `end`. It is split into rows only when these are asked for."""
 
-    line: int
-    rows: list[str]
-    lines: list[int]
+    def __init__(self, line: int, text: str) -> None:
+        self.line, self.text = line, text
+        """The line above the text, and the text with its last LF."""
 
-    def without_first(self) -> Block:
-        """Return the block after its line of units or its count."""
-        return Block(self.line, self.rows[1:], self.lines[1:])
+    @cached_property
+    def entries(self) -> list[Entry]:
+        """The lines that are not empty."""
+        return _entries(self.text, self.line + 1)
+
+    @property
+    def rows(self) -> list[str]:
+        """Their texts."""
+        return [entry.text for entry in self.entries]
+
+    def split_first(self) -> tuple[Entry, Block]:
+        """Return the first row, such as a unit or a count, and the block below it."""
+        start = len(self.text) - len(self.text.lstrip())
+        row, _, rest = self.text[start:].partition("\n")
+        line = self.line + 1 + self.text.count("\n", 0, start)
+        return Entry(line, row.strip()), Block(line, rest)
 
 
 @dataclass
@@ -60,31 +77,34 @@ class Keywords:
         self = cls(path)
         text = _COMMENT.sub("", text) if "!" in text or "#" in text else text
         text = text if text.isascii() and "\x1a" not in text else text.translate(_TYPOGRAPHY)
-        name, block = "", None
-        for line, row in enumerate(map(str.strip, text.lower().split("\n")), 1):
-            if not row:
-                continue
-            boundary = _BOUNDARY.match(row) if row[0] in "be" else None
-            if block is not None and not boundary:
-                block.rows.append(row)
-                block.lines.append(line)
-            elif block is not None and boundary:
-                if boundary[1] != "end" or boundary[2] not in (name, ""):
-                    cause = f"the block {name} has no end before {quote(row)} on line {line}"
-                    raise self.error(f"{cause}; add 'end {name}'", block.line)
-                block = None
-            elif boundary and boundary[1] == "begin":
-                name, block = boundary[2], Block(line, [], [])
-                self.blocks.setdefault(name, []).append(block)
-            elif boundary:
-                raise self.error(f"{quote(row)} ends no block; add 'begin {boundary[2]}' above it", line)
-            elif keyword := _KEYWORD.match(row):
-                self.values.setdefault(keyword[1], []).append(Entry(line, keyword[2]))
+        text = text.lower()
+        name, opened, position, line = "", 0, 0, 1
+        for start, end, word, label in _find_boundaries(text):
+            between = text[position:start]
+            here = line + between.count("\n")
+            if opened and (word != "end" or label not in (name, "")):
+                cause = f"the block {name} has no end before {quote(text[start:end])} on line {here}"
+                raise self.error(f"{cause}; add 'end {name}'", opened)
+            if opened:
+                self.blocks.setdefault(name, []).append(Block(opened, between))
+            elif word == "end":
+                raise self.error(
+                    f"{quote(text[start:end])} ends no block; add 'begin {label}' above it", here
+                )
             else:
-                self.strays.append(Entry(line, row))
-        if block is not None:
-            raise self.error(f"the block {name} has no end; add 'end {name}'", block.line)
+                self._add_keywords(between, line)
+            name, opened, position, line = label, 0 if opened else here, end + 1, here + 1
+        if opened:
+            raise self.error(f"the block {name} has no end; add 'end {name}'", opened)
+        self._add_keywords(text[position:], line)
         return self
+
+    def _add_keywords(self, text: str, line: int) -> None:
+        for entry in _entries(text, line):
+            if keyword := _KEYWORD.match(entry.text):
+                self.values.setdefault(keyword[1], []).append(Entry(entry.line, keyword[2]))
+            else:
+                self.strays.append(entry)
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         """Return the error for a fault in this file."""
@@ -111,26 +131,49 @@ class Keywords:
 
     def block(self, name: str) -> Block | None:
         """Return a block, or None. One that is given twice must agree with itself."""
-        first, *others = self.blocks.get(name) or [None]
-        for other in others:
-            if first and other and [row.split() for row in other.rows] != [row.split() for row in first.rows]:
-                raise self.error(
-                    f"the block {name} is also on line {first.line}; keep one of them", other.line
-                )
-        return first
+        blocks = self.blocks.get(name, [])
+        for other in blocks[1:]:
+            if other.text.split() != blocks[0].text.split():
+                raise self.error(f"the block {name} is also on line {blocks[0].line}; keep one", other.line)
+        return blocks[0] if blocks else None
 
     def vectors(self, block: Block, what: str) -> np.ndarray:
-        """Return (rows, 3), the first three numbers of each row. One more, such as a weight, may follow."""
-        rows = "\n".join(block.rows).encode(errors="replace").split(b"\n")
-        if len(rows[0].split()) in (3, 4) and (table := parse_plain(rows, 0, len(rows[0].split()))):
+        """Return (rows, 3), the first three numbers of each row. More, such as a weight, may follow."""
+        if len(block.text) > SHORT_BLOCK and (table := _parse_table(block.text.encode(errors="replace"))):
             return table[1][:, :3]
         vectors = []
-        for line, row in zip(block.lines, block.rows, strict=True):
+        for line, row in block.entries:
             try:
                 vectors.append(several(parse_real, 3)(row))
             except ValueError as error:
                 raise self.error(f"expected {what}, but {error}", line) from None
         return np.array(vectors).reshape(-1, 3)
+
+
+def _entries(text: str, line: int) -> list[Entry]:
+    return [Entry(number, row) for number, row in enumerate(map(str.strip, text.split("\n")), line) if row]
+
+
+def _find_boundaries(text: str) -> list[tuple[int, int, str, str]]:
+    """Return the start, the end and the two words of each line that begins or ends a block."""
+    found = []
+    for word in ("begin", "end"):
+        end = 0
+        while (position := text.find(word, end)) >= 0:
+            start, end = text.rfind("\n", 0, position) + 1, text.find("\n", position) % (len(text) + 1)
+            if (match := _BOUNDARY.match(text[start:end].strip())) and match[1] == word:
+                found.append((start, end, word, match[2]))
+    return sorted(found)
+
+
+def _parse_table(text: bytes) -> tuple[np.ndarray, np.ndarray] | None:
+    """Read a long block at once, if it is a plain table of three or four numbers a line."""
+    length = text.find(b"\n") + 1
+    if (count := len(text[:length].split())) not in (3, 4):
+        return None
+    lines = None if len(text) % length else np.frombuffer(text, np.uint8).reshape(-1, length)
+    table = None if lines is None else read_columns(lines, 0, count)
+    return table or parse_plain(text.rstrip().split(b"\n"), 0, count)
 
 
 def several(parse: Callable[[str], T], count: int) -> Callable[[str], list[T]]:

@@ -10,7 +10,8 @@ import numpy as np
 from ..core.linalg import adjoint
 from ..core.overlaps import Overlaps
 from .atomic import atomic_write
-from .fixed import WIDTH, decimal_columns, format_complex, format_integers, read_integers
+from .digits import WIDTH, format_complex, format_integers
+from .fixed import LONGEST_LINE, decimal_columns, read_columns
 from .limits import MAX_BANDS, MAX_KPOINTS, MAX_NEIGHBOURS
 from .rows import PIECE_LINES, has_more, parse_plain, read_record, read_rows, read_sizes
 from .source import PathLike, Source
@@ -78,7 +79,7 @@ class MmnReader:
 
     def _fixed(self, count: int) -> Blocks | None:
         """Read blocks whose columns have fixed widths."""
-        sample = self.source.peek_lines(2, 128)
+        sample = self.source.peek_lines(2, LONGEST_LINE)
         if len(sample) < 2 or not (columns := decimal_columns(sample[1] + b"\n", 2)):
             return None
         head = len(sample[0]) + 1
@@ -87,11 +88,8 @@ class MmnReader:
         if len(data) < count * length:
             return None
         text = data.reshape(count, length)
-        if (values := columns.read(text[:, head:])) is None or (
-            heads := read_integers(text[:, :head], 5)
-        ) is None:
-            return None
-        return self._use(len(data), heads, values)
+        values, heads = columns.read(text[:, head:]), read_columns(text[:, :head], 5, 0)
+        return None if values is None or heads is None else self._use(len(data), heads[0], values)
 
     def _plain(self, count: int) -> Blocks | None:
         """Read blocks with one row a line, in any spacing."""

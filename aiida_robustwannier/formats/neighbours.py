@@ -14,6 +14,7 @@ from ..core.stencil import Stencil
 from .mmn import Blocks, MmnReader
 from .source import file_error
 
+KEPT_BYTES = 2**24
 # A step is packed into one integer, whose sign and order are those of the step. No real one is longer.
 LONGEST_STEP = 2**19
 _PACKING = np.array([(4 * LONGEST_STEP) ** 2 // 2, 2 * LONGEST_STEP + 1, 1])
@@ -35,6 +36,9 @@ class Links:
 
 def read_links(reader: MmnReader, cell: np.ndarray, mesh: Mesh, origin: Path) -> Links:
     """Read all blocks. `origin` is the file that gave the cell and the k-points."""
+    # Freeing one large block makes glibc keep freed memory from then on. Otherwise it returns the
+    # temporaries of each piece to the system, and faulting them in again costs a third of the time.
+    np.empty(KEPT_BYTES, np.uint8)
     placer = _Placer(reader, mesh, origin)
     pieces = reader.blocks()
     waiting = placer.find_steps(pieces)
@@ -53,7 +57,7 @@ class _Placer:
         self.steps: dict[int, np.ndarray] = {}
 
     def find_steps(self, pieces: Iterator[Blocks]) -> list[Blocks]:
-        """Read until every step has occurred, which is usually at the first k-point, and return what was read."""
+        """Read until every step has occurred, usually at the first k-point, and return what was read."""
         waiting = []
         for piece in pieces:
             waiting.append(piece)

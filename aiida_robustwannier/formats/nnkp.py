@@ -9,8 +9,7 @@ import numpy as np
 
 from ..core.mesh import Mesh
 from ..core.stencil import reciprocal_cell
-from .fortran import parse_integer
-from .keywords import Block, Keywords, several
+from .keywords import Block, Keywords, integer
 from .source import PathLike, blame, read_text
 
 
@@ -51,10 +50,11 @@ def _read_geometry(keywords: Keywords) -> tuple[np.ndarray, np.ndarray]:
     cell = keywords.vectors(lattice, "a lattice vector")
     with blame(keywords.path, lattice.line):
         reciprocal_cell(cell)
-    if (count := _read_count(keywords, listed)) != len(listed.rows) - 1:
-        cause = f"{count} k-points are announced, but {len(listed.rows) - 1} follow"
-        raise keywords.error(f"{cause}; run wannier90.x -pp again", listed.lines[0])
-    return cell, keywords.vectors(listed.without_first(), "a k-point")
+    kpoints = keywords.vectors(listed.split_first()[1], "a k-point")
+    if (count := _read_count(keywords, listed)) != len(kpoints):
+        cause = f"{count} k-points are announced, but {len(kpoints)} follow"
+        raise keywords.error(f"{cause}; run wannier90.x -pp again", listed.line)
+    return cell, kpoints
 
 
 def _require(keywords: Keywords, name: str) -> Block:
@@ -65,7 +65,8 @@ def _require(keywords: Keywords, name: str) -> Block:
 
 
 def _read_count(keywords: Keywords, block: Block) -> int:
+    (line, text), _ = block.split_first()
     try:
-        return several(parse_integer, 1)(block.rows[0])[0] if block.rows else 0
+        return integer(text) if text else 0
     except ValueError as error:
-        raise keywords.error(f"expected a count, but {error}", block.lines[0]) from None
+        raise keywords.error(f"expected a count, but {error}", line) from None

@@ -8,14 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .fixed import decimal_columns
+from .fixed import INDEX_WIDTH, LONGEST_LINE, decimal_columns, read_columns
 from .fortran import is_integer, is_real, parse_integer, parse_real, split_values
 from .source import Source, quote
 
 # So many lines at a time stay in the processor's cache, and make NumPy's overhead small.
 PIECE_LINES = 2**13
-# The width of the indices that Quantum ESPRESSO and Wannier90 write; they touch from 10,000 on.
-INDEX_WIDTH = 5
 _NUMERIC = b"0123456789+-.eE \t\r\n"
 _PLAIN_SPELLING = bytes.maketrans(b"dD", b"ee")
 
@@ -36,9 +34,9 @@ def read_sizes(source: Source, num_kpoints: int) -> tuple[list[int], int]:
     first = _leading_integers(source.read_line())
     second = _leading_integers(source.peek(256).lstrip().partition(b"\n")[0])
     # A comment can be three integers too, so the number of k-points tells which line is which.
-    if len(first) >= 3 and first != second and (first[1] == num_kpoints or second[1:2] != [num_kpoints]):
-        if first[1] == num_kpoints or len(second) == 5:
-            return first[:3], 1
+    here, below = first[1:2] == [num_kpoints], second[1:2] == [num_kpoints]
+    if len(first) >= 3 and first != second and (here or (len(second) == 5 and not below)):
+        return first[:3], 1
     line = source.line
     sizes, _ = read_record(source, 3, 0, "the line of three sizes", extras=True)
     return sizes, line
@@ -54,23 +52,27 @@ def read_rows(source: Source, count: int, integers: int, reals: int, what: str) 
     """Yield the next `count` rows in pieces. `what` describes a row in messages."""
     while count:
         size = min(count, PIECE_LINES)
-        rows = None if integers else _fixed_rows(source, size, reals)
+        rows = _fixed_rows(source, size, integers, reals)
         rows = rows or _plain_rows(source, size, integers, reals)
         rows = rows or _typed_rows(source, size, integers, reals, what)
         count -= len(rows.lines)
         yield rows
 
 
-def _fixed_rows(source: Source, count: int, reals: int) -> Rows | None:
-    sample = source.peek_lines(1, 128)
-    if not sample or not (columns := decimal_columns(sample[0] + b"\n", reals)):
+def _fixed_rows(source: Source, count: int, integers: int, reals: int) -> Rows | None:
+    if not (sample := source.peek_lines(1, LONGEST_LINE)):
         return None
-    data = np.frombuffer(source.peek(count * columns.length), np.uint8)
-    if len(data) < count * columns.length or (values := columns.read(data[None])) is None:
+    size = count * (len(sample[0]) + 1)
+    if len(data := source.peek(size)) < size:
         return None
-    lines = source.line + np.arange(count)
-    source.advance(len(data), count)
-    return Rows(np.empty((count, 0), int), values[0], lines)
+    lines = np.frombuffer(data, np.uint8).reshape(count, -1)
+    columns = None if integers else decimal_columns(sample[0] + b"\n", reals)
+    values = columns.read(lines.reshape(1, -1)) if columns else None
+    table = read_columns(lines, integers, reals) if values is None else (np.empty((count, 0), int), values[0])
+    if table is None:
+        return None
+    source.advance(size, count)
+    return Rows(*table, np.arange(source.line - count, source.line))
 
 
 def _plain_rows(source: Source, count: int, integers: int, reals: int) -> Rows | None:
@@ -106,25 +108,18 @@ def parse_plain(lines: list[bytes], integers: int, reals: int) -> tuple[np.ndarr
     try:
         table = np.loadtxt(lines, layout, comments=None, ndmin=1)
     except ValueError:
-        return _parse_touching(lines, integers, reals)
+        return None if reals else _parse_touching(lines, integers)
     if len(table) != len(lines) or not np.isfinite(table["reals"]).all():
         return None
     return table["integers"], table["reals"]
 
 
-def _parse_touching(lines: list[bytes], integers: int, reals: int) -> tuple[np.ndarray, np.ndarray] | None:
-    """Read again with a blank between indices that fill their five columns."""
-    indices = re.compile(
-        rb"^" + rb"((?: {4}| {3}[-\d]| {2}[-\d]\d| [-\d]\d\d|\d{4})\d)" * integers + rb"(?= |\r?$)", re.M
-    )
-    text = b"\n".join(lines)
-    if integers < 2 or not (spaced := [b" ".join(m.groups()) for m in indices.finditer(text)]):
+def _parse_touching(lines: list[bytes], integers: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """Read heads of blocks whose indices fill their five columns."""
+    if len(set(map(len, lines))) > 1:
         return None
-    if len(spaced) != len(lines) or not re.search(rb"^(.{5}){1,%d}\d" % (integers - 1), text, re.M):
-        return None
-    width = INDEX_WIDTH * integers
-    return parse_plain(
-        [b" " + head + line[width:] for head, line in zip(spaced, lines, strict=True)], integers, reals
+    return read_columns(
+        np.frombuffer(b"\n".join([*lines, b""]), np.uint8).reshape(len(lines), -1), integers, 0
     )
 
 

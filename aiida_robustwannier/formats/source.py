@@ -26,6 +26,8 @@ _WIDE_ENCODINGS = {
 }
 # Text of numbers shrinks by a factor of 3 to 30; a header that needs more than this is wrong.
 MAX_COMPRESSION = 10_000
+# In bytes. Less than this is not worth asking the system about.
+SURELY_FITS = 2**27
 _SNIFF_BYTES = 4096
 _BEHIND_BYTES = 400
 _PLAIN = bytes(range(32, 127)) + b"\t\r\n"
@@ -88,7 +90,7 @@ class Source:
                 "it again",
                 line,
             )
-        if memory > (available := machine_memory()):
+        if memory > SURELY_FITS and memory > (available := machine_memory()):
             raise self.error(
                 f"the header promises {promise}, which need {format_bytes(memory)} of memory, but there "
                 f"are {format_bytes(available)}; use a larger machine, or fewer bands or k-points",

@@ -74,14 +74,15 @@ def _read_cell(keywords: Keywords) -> np.ndarray:
     block, scale = keywords.block("unit_cell_cart"), 1.0
     if block is None:
         raise keywords.error("the block unit_cell_cart is missing; add the three lattice vectors")
-    if block.rows and not re.match(r"[-+.0-9]", unit := block.rows[0]):
-        if ("bohr" in unit) == bool(re.search("ang|ång", unit)):
-            raise keywords.error(f"the unit {quote(unit)} is neither ang nor bohr", block.lines[0])
-        block, scale = block.without_first(), BOHR if "bohr" in unit else 1.0
+    start, ((line, unit), rest) = block.line, block.split_first()
+    if unit and unit[0] not in "+-.0123456789":
+        if ("bohr" in unit) == ("ang" in unit or "ång" in unit):
+            raise keywords.error(f"the unit {quote(unit)} is neither ang nor bohr", line)
+        block, scale = rest, BOHR if "bohr" in unit else 1.0
     if len(block.rows) != 3:
-        raise keywords.error(f"unit_cell_cart has {len(block.rows)} vectors; it needs three", block.line)
+        raise keywords.error(f"unit_cell_cart has {len(block.rows)} vectors; it needs three", start)
     cell = scale * keywords.vectors(block, "a lattice vector")
-    with blame(keywords.path, block.line):
+    with blame(keywords.path, start):
         reciprocal_cell(cell)
     return cell
 
@@ -101,7 +102,7 @@ def _read_mesh(keywords: Keywords) -> Mesh:
     except InputError as error:
         # The mesh counts k-points; the user needs the line of the last one that it names.
         named = re.match(r"k-points? (?:\d+ and )?(\d+)", str(error))
-        line = block.lines[int(named[1]) - 1] if named else keywords.line_of("mp_grid")
+        line = block.entries[int(named[1]) - 1].line if named else keywords.line_of("mp_grid")
         raise keywords.error(str(error), line) from None
 
 
