@@ -127,5 +127,10 @@ def _show(report: dict[str, Any], as_json: bool) -> None:
 
 
 def _report(seed: Seed, result: Result, files: list[Path], as_json: bool) -> None:
+    from ..formats.handover import hand_over
+
     _show(result.report.to_dict(), as_json)
     click.echo(f"\nWrote {', '.join(map(str, files))}", err=as_json)
+    if files[0] != seed.path("amn"):
+        click.echo(f"wannier90.x reads it under the name {seed.path('amn')}.", err=as_json)
+    click.echo(hand_over(seed, result).describe(seed.path("win").name), err=as_json)

@@ -8,6 +8,7 @@ from itertools import islice
 
 import numpy as np
 
+from .band_symmetry import without_cut_levels
 from .construction import construct
 from .joint import JointMinimizer
 from .lbfgs import descend
@@ -17,24 +18,21 @@ from .options import Options
 from .overlaps import Overlaps
 from .search import Candidate, judge, shake
 from .subspace import Subspaces, restore
-from .time_reversal import TOLERANCE, TimeReversal, find_time_reversal
+from .time_reversal import find_time_reversal
 from .windows import find_windows
 
 # Sweeps from a start before the descent takes over. They settle which states are in at each k.
 SWEEPS = 4
-# The share of the spread still promised at which a subspace is worth developing, and can be ranked.
+# The share of the spread still promised at which a subspace is worth developing, can be ranked, and
+# shows its symmetry.
 ROUGH_TOLERANCE = 3e-5
 RANKING_TOLERANCE = 5e-7
+SYMMETRY_TOLERANCE = 1e-11
 # Subspaces whose Ω agree to this share are equally good.
 SAME_SUBSPACE = 3e-4
 # The search ends when this many starts in a row bring nothing, or after the last.
 PATIENCE = 2
 MOST_STARTS = 8
-# The bands can end inside a multiplet, of which the DFT code keeps different members at k and −k.
-# That spoils the time reversal of a subspace by up to this much.
-CUT_MULTIPLET = 2e-2
-# In eV. Bands that differ by more than this between k and −k have no time reversal.
-SAME_ENERGY = 2e-3
 
 
 def disentangle(
@@ -50,6 +48,8 @@ def disentangle(
     others is returned, and the verdict on that subspace gives the reason.
     """
     windows = find_windows(overlaps, options, size)
+    if options.real:
+        windows = without_cut_levels(overlaps, windows, size)
     subspaces, joint = Subspaces(overlaps, windows, size), JointMinimizer(overlaps, windows, progress)
     best, idle = None, 0
     for number, start in enumerate(islice(_starts(overlaps, subspaces, rng), MOST_STARTS), 1):
@@ -63,28 +63,11 @@ def disentangle(
             break
     assert best is not None
     if best.continuous and options.minimize and not options.real:
-        best = _finish(joint, best)
+        best = _finish(joint, best, FINAL_TOLERANCE)
     if overlaps.gamma_only:
         projector = best.minimum.gauge @ adjoint(best.minimum.gauge)
         return replace(best.minimum, gauge=subspaces.leading(projector.real / 2).astype(complex))
     return best.minimum
-
-
-def subspace_time_reversal(bands: Overlaps, subspace: Overlaps) -> TimeReversal:
-    """Return the time reversal of a subspace chosen from `bands`.
-
-    A subspace can lose the symmetry that its bands have, so only their energies prove it broken.
-    Spinors get no allowance for a cut multiplet, which would hide a magnet's weak spin-orbit coupling.
-    """
-    energies, opposite = bands.energies, bands.mesh.opposite
-    lowest = slice(subspace.num_bands)
-    uneven = (
-        energies is not None
-        and opposite is not None
-        and np.abs(energies - energies[opposite])[:, lowest].max() > SAME_ENERGY
-    )
-    found = find_time_reversal(subspace, tolerance=TOLERANCE if uneven or bands.spinors else CUT_MULTIPLET)
-    return replace(found, square=None) if found.square == 0 and not uneven else found
 
 
 def _starts(overlaps: Overlaps, subspaces: Subspaces, rng: np.random.Generator) -> Iterator[np.ndarray]:
@@ -103,7 +86,7 @@ def _develop(
     """Smooth a subspace, localise in it, and then let it move again where that lowers Ω."""
     overlaps = joint.overlaps
     basis = _smooth(
-        subspaces, basis, ROUGH_TOLERANCE if options.minimize and not options.real else FINAL_TOLERANCE
+        subspaces, basis, ROUGH_TOLERANCE if options.minimize and not options.real else SYMMETRY_TOLERANCE
     )
     inside = Minimizer(overlaps.rotated(basis))
     start = shake(construct(inside.overlaps, rng).frame, rng, real=False, hard=False)
@@ -116,7 +99,11 @@ def _develop(
         candidates.append(judge(joint, replace(moved, history=within.minimum.history + moved.history)))
     if options.real and not overlaps.gamma_only:
         # Either subspace may have given up time reversal for a lower spread, which rules it out.
-        candidates[1:] = [_finish(joint, candidate) for candidate in candidates[1:] if candidate.continuous]
+        candidates[1:] = [
+            _finish(joint, candidate, SYMMETRY_TOLERANCE)
+            for candidate in candidates[1:]
+            if candidate.continuous
+        ]
         candidates = [_require_symmetry(overlaps, candidate) for candidate in candidates]
     return candidates[0] if candidates[0].beats(candidates[-1]) else candidates[-1]
 
@@ -128,11 +115,11 @@ def _smooth(subspaces: Subspaces, basis: np.ndarray, tolerance: float) -> np.nda
     return restore(subspaces.windows, point.basis.astype(complex))
 
 
-def _finish(joint: JointMinimizer, candidate: Candidate) -> Candidate:
-    finished = judge(joint, joint.finish(candidate.minimum))
+def _finish(joint: JointMinimizer, candidate: Candidate, tolerance: float) -> Candidate:
+    finished = judge(joint, joint.finish(candidate.minimum, tolerance))
     return finished if finished.continuous else candidate
 
 
 def _require_symmetry(overlaps: Overlaps, candidate: Candidate) -> Candidate:
-    square = subspace_time_reversal(overlaps, overlaps.rotated(candidate.minimum.gauge)).square
+    square = find_time_reversal(overlaps.rotated(candidate.minimum.gauge)).square
     return replace(candidate, continuous=candidate.continuous and square == 1)

@@ -16,7 +16,7 @@ from .overlaps import Overlaps
 from .result import Construction, Report, Result
 from .search import search, varied_constructions
 from .spread import measure_spread, move_home
-from .time_reversal import NOISE, TimeReversal
+from .time_reversal import NOISE, TimeReversal, find_time_reversal
 from .verdict import Continuity, check_continuity
 
 # Below this smallest overlap the functions reach their own images in the supercell.
@@ -27,13 +27,13 @@ LARGE_FLUX = np.pi / 2
 
 def localise(
     overlaps: Overlaps,
-    time_reversal: TimeReversal,
     options: Options,
     rng: np.random.Generator,
     progress: Progress | None = None,
     known: Minimum | None = None,
 ) -> Result:
     """Construct a frame, minimise its spread and judge it. `known` is a minimum found beforehand."""
+    time_reversal = find_time_reversal(overlaps)
     report = _find_invariants(overlaps, time_reversal)
     real = options.real or overlaps.gamma_only
     constructions = (
@@ -48,7 +48,7 @@ def localise(
     gauge, centres, history = first.frame, initial.centres, []
     if options.minimize:
         minimizer = Minimizer(overlaps, real=real, progress=progress)
-        best = search(minimizer, chain([first], constructions), rng, known)
+        best = search(minimizer, chain([first], constructions), rng, None if real else known)
         minimum = minimizer.finish(best.minimum) if best.continuous else best.minimum
         gauge, centres, history = minimum.gauge, minimum.centres, minimum.history
         report.converged = minimum.converged and (known is None or known.converged)
@@ -60,7 +60,7 @@ def localise(
     if real and (time_reversal.residual or 0) > NOISE:
         report.warnings.append(
             f"The overlaps keep time reversal only to {time_reversal.residual:.0e}, so the functions are no "
-            "more real than that; converge the wavefunctions further, or add bands above the outer window."
+            "more real than that; converge the wavefunctions further."
         )
     return Result(gauge, report, first.obstructions, history)
 

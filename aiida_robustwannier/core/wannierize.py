@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from itertools import zip_longest
 
 import numpy as np
 
-from .errors import InputError, RobustWannierError
+from .errors import InputError, NotRealError, RobustWannierError
 from .groups import diagonalise, find_groups, select
 from .isolated import localise
 from .linalg import adjoint
@@ -17,7 +15,6 @@ from .minimize import Progress
 from .options import Options
 from .overlaps import Overlaps
 from .result import Report, Result
-from .time_reversal import TimeReversal, find_time_reversal
 
 
 def wannierize(
@@ -33,32 +30,53 @@ def wannierize(
     size = options.num_wann or overlaps.num_bands
     if size > overlaps.num_bands:
         raise InputError(f"num_wann is {size}, but there are only {overlaps.num_bands} bands; lower num_wann")
-    bands, states, known = overlaps, None, None
-    symmetry: Callable[[Overlaps], TimeReversal] = find_time_reversal
     if size < overlaps.num_bands:
-        from .disentangle import disentangle, subspace_time_reversal
+        return _localise_entangled(overlaps, size, options, rng, progress)
+    return (_localise_groups if options.split else localise)(overlaps, options, rng, progress)
 
-        chosen = disentangle(overlaps, size, options, rng, progress)
-        bands, states = diagonalise(overlaps, chosen.gauge)
-        symmetry = partial(subspace_time_reversal, overlaps)
-        if not (options.real or options.split or overlaps.gamma_only):
+
+def _localise_entangled(
+    overlaps: Overlaps, size: int, options: Options, rng: np.random.Generator, progress: Progress | None
+) -> Result:
+    """Choose a subspace, and treat it as a set of isolated bands."""
+    from .band_symmetry import find_band_symmetry
+    from .disentangle import disentangle
+
+    chosen = disentangle(overlaps, size, options, rng, progress)
+    subspace, states = diagonalise(overlaps, chosen.gauge)
+    try:
+        if options.split:
+            result = _localise_groups(subspace, options, rng, progress)
+        else:
             known = replace(chosen, gauge=adjoint(states) @ chosen.gauge)
+            result = localise(subspace, options, rng, progress, known)
+    except NotRealError as error:
+        if error.report and error.report.time_reversal == 0 and find_band_symmetry(overlaps) == 1:
+            raise NotRealError(
+                "the bands have time reversal, but no smooth subspace that keeps it was found; converge the "
+                "highest bands further, change the windows or num_wann, or ask for complex functions"
+            ) from None
+        raise
+    if result.report.time_reversal == 0:
+        result.report.time_reversal = find_band_symmetry(overlaps)
+        if result.report.time_reversal:
+            result.report.warnings.append(
+                "The bands have time reversal, but the chosen subspace keeps it only approximately outside "
+                "the frozen window."
+            )
+    return replace(result, gauge=states @ result.gauge)
 
-    def solve(part: Overlaps) -> Result:
-        return localise(part, symmetry(part), options, rng, progress, known)
 
-    result = _solve_groups(bands, solve) if options.split else solve(bands)
-    return result if states is None else replace(result, gauge=states @ result.gauge)
-
-
-def _solve_groups(overlaps: Overlaps, solve: Callable[[Overlaps], Result]) -> Result:
+def _localise_groups(
+    overlaps: Overlaps, options: Options, rng: np.random.Generator, progress: Progress | None
+) -> Result:
     """Localise each group of bands on its own, and join the results in the order of energy."""
     groups, warnings = find_groups(overlaps)
     gauge = np.zeros(overlaps.matrices.shape[1:], complex)
     reports, obstructions, histories, failures = [], [], [], []
     for number, bands in enumerate(groups, 1):
         try:
-            result = solve(select(overlaps, bands))
+            result = localise(select(overlaps, bands), options, rng, progress)
         except RobustWannierError as error:
             failures.append((error, f"group {number} (bands {bands.start + 1} to {bands.stop})"))
             reports.append(error.report or Report())

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from aiida_robustwannier import ChernError, InputError, Options, WindowError, wannierize
+from aiida_robustwannier.core.band_symmetry import find_band_symmetry
 from aiida_robustwannier.core.linalg import adjoint
 from aiida_robustwannier.models import TightBinding, haldane
-from tests.core.random_models import reality_error
+from tests.core.random_models import random_model, reality_error
 
 
 def crossing_chain(kpoints):
@@ -102,3 +103,21 @@ def test_bands_that_touch_between_the_mesh_points_are_not_split():
     report = wannierize(overlaps, Options(split=True)).report
     assert len(report.groups) == 1
     assert "one group" in report.warnings[0]
+
+
+@pytest.mark.parametrize("square", [1, -1, 0])
+def test_time_reversal_of_bands_that_end_at_an_arbitrary_level_is_found(square):
+    model = random_model(0, square, 4, 2)
+    bands = TightBinding(
+        model.hamiltonian, model.cell, model.positions[:, :2], 7, spinors=square == -1, vectorized=True
+    )
+    assert find_band_symmetry(bands.overlaps((6, 6), isolated=False)) == square
+
+
+def test_inversion_does_not_pass_for_time_reversal():
+    model = haldane(0, 0.3, 1)
+    overlaps = TightBinding(model.hamiltonian, model.cell, model.positions, 2, vectorized=True).overlaps(
+        (9, 9)
+    )
+    assert np.allclose(overlaps.energies, overlaps.energies[overlaps.mesh.opposite])
+    assert find_band_symmetry(overlaps) == 0
