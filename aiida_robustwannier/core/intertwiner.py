@@ -52,7 +52,9 @@ class Intertwiners:
         solution = random_matrices(np.random.default_rng(0), size, size)
         for _ in range(ROUNDS):
             filtered = self._filter(solution)
-            solution = polar(filtered + before @ filtered.T @ after)
+            symmetric = filtered + before @ filtered.T @ after
+            # At the scale of a unitary matrix the polar factor of a unique solution is found at once.
+            solution = polar(symmetric * np.sqrt(size) / (np.linalg.norm(symmetric) or 1.0))
         return self.left_basis @ solution @ adjoint(self.right_basis)
 
     def _filter(self, matrix: np.ndarray) -> np.ndarray:
@@ -61,7 +63,7 @@ class Intertwiners:
             return self._descend(matrix)
         filtered = np.zeros_like(matrix)
         filtered[self.unknowns] = self.inverse @ matrix[self.unknowns]
-        return filtered / np.linalg.norm(filtered)
+        return filtered
 
     def _normal_matrix(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Return the Hermitian form Σ |left X − X right|² on the given elements of X."""

@@ -66,7 +66,9 @@ def require_real(overlaps: Overlaps, time_reversal: TimeReversal) -> np.ndarray:
     mesh = overlaps.mesh
     if time_reversal.square == 0:
         measure = (
-            "" if time_reversal.residual is None else f" (by {time_reversal.residual:.1e} in the overlaps)"
+            ""
+            if time_reversal.residual is None
+            else f" (by {time_reversal.residual:.1e} or more in the overlaps)"
         )
         raise NotRealError(
             f"no real functions exist: these bands break time reversal{measure}. That is expected of a "

@@ -24,8 +24,8 @@ from .transport import transport, walk
 TOLERANCE = 1e-3
 # A residual below this is the noise of the data, so no other choice is worth trying.
 NOISE = 1e-4
-# A less preferred choice must fit this many times better to be taken.
-CLEARLY_BETTER = 10.0
+# Residuals this many times apart do not differ by noise, so a less preferred choice must gain as much.
+CLEAR_FACTOR = 10.0
 # The conditions of all links are folded into this many random combinations.
 COMBINATIONS = 4
 # Transport through an overlap with a smaller singular value turns noise into a false violation.
@@ -41,11 +41,12 @@ class TimeReversal:
     sewing: np.ndarray | None = None
     """(nk, bands, bands) B(k) in the gauge of the overlaps, where the symmetry holds."""
     residual: float | None = None
-    """The largest violation on any link, as a root mean square over the bands."""
+    """The largest violation on any link, as a root mean square over the bands. Where it is ten times the
+    tolerance or more, this may be only a lower bound."""
 
 
-def find_time_reversal(overlaps: Overlaps, tolerance: float = TOLERANCE) -> TimeReversal:
-    """Return the time reversal of overlaps in any gauge. It holds if the residual is below `tolerance`.
+def find_time_reversal(overlaps: Overlaps) -> TimeReversal:
+    """Return the time reversal of overlaps in any gauge.
 
     Where several fit, the square is −1 for spinors and 1 otherwise, and one that also keeps the
     energies is taken first, since only that one makes the Hamiltonian real.
@@ -58,7 +59,7 @@ def find_time_reversal(overlaps: Overlaps, tolerance: float = TOLERANCE) -> Time
         return TimeReversal(1, identity, _residual(overlaps, mirror, identity))
     # The norms are the same in every gauge, and settle most broken cases at no cost.
     mismatch = np.abs(norms(overlaps.matrices) - norms(mirror.matrices)).max() / np.sqrt(overlaps.num_bands)
-    if mismatch > tolerance:
+    if mismatch > CLEAR_FACTOR * TOLERANCE:
         return TimeReversal(0, residual=float(mismatch))
     best, lowest = TimeReversal(0), np.inf
     for square, sewing in _candidates(overlaps, mirror):
@@ -66,7 +67,7 @@ def find_time_reversal(overlaps: Overlaps, tolerance: float = TOLERANCE) -> Time
         residual = max(
             _largest(sewing - reflected) / 2, _residual(overlaps, mirror, (sewing + reflected) / 2)
         )
-        if residual < (lowest / CLEARLY_BETTER if best.square else tolerance):
+        if residual < (lowest / CLEAR_FACTOR if best.square else TOLERANCE):
             best, lowest = TimeReversal(square, (sewing + reflected) / 2, residual), residual
         elif not best.square:
             lowest = min(lowest, residual)
@@ -74,7 +75,8 @@ def find_time_reversal(overlaps: Overlaps, tolerance: float = TOLERANCE) -> Time
             break
     if best.square:
         return best
-    return TimeReversal(None if has_weak_link(overlaps, WEAK_LINK) else 0, residual=lowest)
+    doubtful = mismatch < TOLERANCE and has_weak_link(overlaps, WEAK_LINK)
+    return TimeReversal(None if doubtful else 0, residual=lowest)
 
 
 def has_weak_link(overlaps: Overlaps, least: float) -> bool:

@@ -119,7 +119,7 @@ def test_vanishing_overlaps_are_never_reported_as_a_broken_symmetry():
         assert find_time_reversal(scrambled(dirac(0).overlaps((2, 2, 2)), seed)).square in (None, -1)
 
 
-def test_a_looser_tolerance_accepts_a_slight_violation_and_reports_its_size():
-    found = find_time_reversal(haldane(1, 1, 0.002).overlaps((12, 12)), tolerance=2e-2)
-    assert found.square == 1
-    assert 1e-3 < found.residual < 2e-2
+def test_a_slight_violation_is_reported_with_its_size():
+    first, second = (find_time_reversal(haldane(1, 1, phi).overlaps((12, 12))) for phi in (0.001, 0.002))
+    assert first.square == second.square == 0
+    assert second.residual == pytest.approx(2 * first.residual, rel=0.01)
