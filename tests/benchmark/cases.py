@@ -1,0 +1,105 @@
+"""The cases of the benchmarks: found in a folder, made with Quantum ESPRESSO, or unfolded from another."""
+
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from ase.build import bulk
+from espresso_case import SILICON, Crystal, face_centred, make_case
+
+from aiida_robustwannier.core.errors import InputError
+from aiida_robustwannier.core.linalg import random_matrices
+from aiida_robustwannier.core.mesh import Mesh
+from aiida_robustwannier.core.overlaps import Overlaps
+from aiida_robustwannier.core.stencil import Stencil
+from aiida_robustwannier.formats.source import find_file, open_source
+
+from .command import note
+
+CARBON = {"C": "C.pz-vbc.UPF"}
+OWN_CASES = {
+    "silicon": (SILICON, 10),
+    "diamond": (Crystal(face_centred("C2", 3.567, 0.25), CARBON, 4, 30), 8),
+    "carbide": (Crystal(face_centred("SiC", 4.36, 0.25), SILICON.pseudos | CARBON, 4, 30), 8),
+    "silicon_cubic": (Crystal(bulk("Si", a=5.43, cubic=True), SILICON.pseudos, 16, 10), 5),
+}
+STARTS = {"scdm": "SCDM", "projections": "projections"}
+
+
+@dataclass(frozen=True)
+class Case:
+    """Overlaps, with Wannier90's start where there is one."""
+
+    name: str
+    stem: Path
+    start: str | None
+    """A key of `STARTS`: the name of its .amn."""
+    amn: Path | None
+
+    def copy(self, work):
+        """Unpack the files into a folder of their own under `work`, and return the stem there."""
+        stem = work / "runs" / self.name / self.stem.name
+        if stem.parent == self.stem.parent.resolve():
+            raise InputError(f"{stem.parent} is a case and would be overwritten; give another --work")
+        stem.parent.mkdir(parents=True, exist_ok=True)
+        files = {extension: find_file(self.stem, extension) for extension in ("win", "mmn", "eig")}
+        for extension, path in (files | {"amn": self.amn}).items():
+            target = Path(f"{stem}.{extension}")
+            target.unlink(missing_ok=True)
+            if path:
+                with open_source(path) as source, target.open("wb") as copy:
+                    shutil.copyfileobj(source, copy)
+        return stem
+
+
+def find_cases(folder):
+    """Return the case in a folder, or those in its subfolders. A case is a folder with one .win."""
+    wins = sorted(folder.glob("*.win*")) or sorted(folder.glob("*/*.win*"))
+    stems = dict.fromkeys(win.with_name(win.name.rpartition(".win")[0]) for win in wins)
+    cases = []
+    for stem in filter(lambda stem: find_file(stem, "win"), stems):
+        starts = [(start, amn) for start in STARTS if (amn := find_file(stem.with_name(start), "amn"))]
+        cases.append(Case(stem.parent.resolve().name, stem, *(starts[0] if starts else (None, None))))
+    if not cases:
+        raise InputError(f"{folder} holds no .win, and nor do its subfolders; give a folder of cases")
+    return cases
+
+
+def make_cases(work):
+    """Return our own cases, each with its SCDM gauge."""
+    cases = []
+    for name, (crystal, points) in OWN_CASES.items():
+        note(f"Quantum ESPRESSO: {name} on {points}³")
+        stem = make_case(work / f"scdm_{name}" / name, crystal, points, scdm=True)
+        cases.append(Case(name, stem, "scdm", Path(f"{stem}.amn")))
+    return cases
+
+
+def fold(overlaps, repeats):
+    """Return the exact overlaps of the same crystal in a supercell.
+
+    The functions of their gauge are those of the given one, repeated in each cell.
+    """
+    shape = tuple(int(n) for n in np.array(overlaps.mesh.shape) // repeats)
+    images, points = np.divmod(np.indices(overlaps.mesh.shape).reshape(3, -1).T, shape)
+    image, point = np.ravel_multi_index(images.T, repeats), np.ravel_multi_index(points.T, shape)
+    mesh, cells, bands = Mesh.regular(shape), int(np.prod(repeats)), overlaps.num_bands
+    blocks = np.zeros((len(overlaps.matrices), mesh.size, cells, bands, cells, bands), complex)
+    for b, there in enumerate(overlaps.neighbours):
+        blocks[b, point, image, :, image[there], :] = overlaps.matrices[b]
+    translations = np.zeros((mesh.size, cells, cells), complex)
+    translations[point, image] = np.exp(
+        -2j * np.pi * overlaps.mesh.kpoints @ np.indices(repeats).reshape(3, -1)
+    )
+    cell, size = np.array(repeats)[:, None] * overlaps.cell, cells * bands
+    stencil = Stencil.from_steps(cell, shape, overlaps.stencil.steps)
+    folded = Overlaps(cell, mesh, stencil, blocks.reshape(-1, mesh.size, size, size))
+    return folded.rotated(np.kron(translations / np.sqrt(cells), np.eye(bands)))
+
+
+def scramble(overlaps):
+    """Return the overlaps with the bands mixed at random at each k."""
+    size = overlaps.num_bands
+    noise = random_matrices(np.random.default_rng(0), overlaps.mesh.size, size, size)
+    return overlaps.rotated(np.linalg.qr(noise)[0])
