@@ -10,29 +10,24 @@ from .source import quote
 _INTEGER = re.compile(r"[+-]?[0-9]{1,15}")
 # The exponent's letter is e, d or q, or absent before a sign: Fortran writes 1e-100 as 0.1-99.
 _REAL = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:[edqEDQ]([+-]?[0-9]+)|([+-][0-9]+))?")
-_REPEAT = re.compile(r"([1-9][0-9]?)\*([^*]+)")
 
 
-def split_values(text: str) -> list[str]:
+def split_values(text: str, needed: int) -> list[str]:
     """Return the values in a line: blanks or a comma separate them, and 3*4 stands for 4 4 4."""
     if "," not in text and "*" not in text and ";" not in text:
         return text.split()
-    if len(text.split()) > 1 and all(re.fullmatch(r"[^,.]*|[+-]?\d+,\d+[^,.]*", w) for w in text.split()):
-        _refuse_decimal_commas(text)
     fields = text.replace(";", ",").strip().rstrip(", \t").split(",")
     if len(fields) > 1 and not all(field.strip() for field in fields):
         raise ValueError(f"{quote(text)} has a comma with no value before it")
     values: list[str] = []
     for word in " ".join(fields).split():
-        repeat = _REPEAT.fullmatch(word)
+        repeat = re.fullmatch(r"([1-9][0-9]?)\*([^*]+)", word)
         values += [repeat[2]] * int(repeat[1]) if repeat else [word]
+    # Fortran would read 0,5 as two numbers, and go on with the wrong ones.
+    surplus = any(map(is_real, values[needed : needed + 1]))
+    if surplus and "." not in text and re.search(r"(?<![^\s;])[+-]?\d+,\d[^\s,]*(?![^\s;])", text):
+        raise ValueError(f"{quote(text)} seems to have decimal commas (write decimal points)")
     return values
-
-
-def _refuse_decimal_commas(text: str) -> None:
-    """Fortran would read 0,5 as two numbers and go on with the wrong ones."""
-    if re.search(r"\d,\d\d|(,\d.*){2}", text):
-        raise ValueError(f"{quote(text)} seems to have decimal commas; write decimal points")
 
 
 def is_integer(word: str) -> bool:

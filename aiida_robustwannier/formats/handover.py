@@ -14,6 +14,7 @@ from ..core.result import Result
 from .keywords import integer, logical
 from .projections import count_projections
 from .seedname import Seed
+from .settings import OTHER_FUNCTIONALS
 from .win import Win, format_block, format_keywords
 
 # Wannier90 refits its guides every `num_guide_cycles` steps, from the principal logarithm along three
@@ -22,7 +23,7 @@ NEVER = 1_000_000
 # In radians. A phase this far from ±π does not cross it in the small steps that are left to Wannier90.
 BRANCH_MARGIN = 0.3
 # These make Wannier90 pass over the .amn, or minimise something else.
-_SWITCHED_OFF = ("use_bloch_phases", "site_symmetry", "postproc_setup", "slwf_constrain", "use_ss_functional")
+_SWITCHED_OFF = ("use_bloch_phases", "postproc_setup", *OTHER_FUNCTIONALS)
 _DROPPED = ("restart", "select_projections", "slwf_num", "dis_spheres_num", "conv_noise_amp")
 
 
@@ -85,7 +86,7 @@ def hand_over(seed: Seed, result: Result) -> Handover:
         remove += ["projections", "auto_projections", "num_no_guide_iter"]
     elif win:
         # The user's projections would guide our functions to the wrong places, or miscount the .amn.
-        remove += [] if _is_set(win, "guiding_centres", False) else ["guiding_centres"]
+        remove += ["guiding_centres"] if win.is_on("guiding_centres") else []
         remove += [] if count_projections(win) in (0, functions) else ["projections"]
     if win is None:
         return Handover(parameters, projections)
@@ -110,7 +111,7 @@ def needs_guides(overlaps: Overlaps, gauge: np.ndarray, centres: ArrayLike) -> b
 
 
 def _find_obstacles(win: Win) -> list[str]:
-    return [name for name in _SWITCHED_OFF if not _is_set(win, name, False)] + list(_DROPPED)
+    return [name for name in _SWITCHED_OFF if win.is_on(name)] + list(_DROPPED)
 
 
 def _is_set(win: Win, name: str, value: bool | int) -> bool:

@@ -180,7 +180,7 @@ def several(parse: Callable[[str], T], count: int) -> Callable[[str], list[T]]:
     """Return a reader of the first `count` values of a text."""
 
     def read(text: str) -> list[T]:
-        words = split_values(text)
+        words = split_values(text, count)
         values = [parse(word) for word in words[:count]]
         if len(values) < count:
             raise ValueError(f"{quote(text)} has {len(values)} of {count} values")
@@ -196,7 +196,7 @@ def integer(text: str) -> int:
 
 def real(text: str) -> float:
     """Read a number. A unit may follow it, but not a second number, which Wannier90 would drop."""
-    if any(map(is_real, split_values(text)[1:2])):
+    if any(map(is_real, split_values(text, 1)[1:2])):
         raise ValueError(f"{quote(text)} is more than one number; write one, with a decimal point")
     return several(parse_real, 1)(text)[0]
 

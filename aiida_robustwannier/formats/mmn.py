@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from ..core.linalg import adjoint
 from ..core.overlaps import Overlaps
 from .atomic import atomic_write
 from .digits import WIDTH, format_complex, format_integers
-from .fixed import LONGEST_LINE, decimal_columns, read_columns
+from .fixed import INDEX_WIDTH, LONGEST_LINE, decimal_columns, read_columns
 from .limits import MAX_BANDS, MAX_KPOINTS, MAX_NEIGHBOURS
 from .rows import PIECE_LINES, has_more, parse_plain, read_record, read_rows, read_sizes
 from .source import PathLike, Source
@@ -43,6 +44,9 @@ class MmnReader:
         )
         self.num_bands, self.num_kpoints, self.num_neighbours = sizes
         self._check_sizes()
+        narrow = not self._binary and re.match(rb" {4}1[ 0-9]{4}[0-9] ", source.peek(16))
+        self.touching = bool(narrow) and self.num_kpoints >= 10 ** (INDEX_WIDTH - 1)
+        """The indices fill their columns, so that no blank is left between some of them."""
 
     def _check_sizes(self) -> None:
         bands, kpoints, neighbours = self.num_bands, self.num_kpoints, self.num_neighbours
@@ -73,9 +77,20 @@ class MmnReader:
             left -= len(piece.heads)
             yield piece
 
-    def has_more(self) -> bool:
-        """Return whether data follow the last block."""
-        return self._binary.has_more() if self._binary else has_more(self.source)
+    def describe_oddities(self) -> list[str]:
+        """Return warnings on the form of the file, once all blocks are read."""
+        name, warnings = self.source.path.name, []
+        if self._binary.has_more() if self._binary else has_more(self.source):
+            warnings.append(
+                f"{name} holds more than its header announces, such as a second spin; as in Wannier90, "
+                "the rest was not read."
+            )
+        if self.touching:
+            warnings.append(
+                f"The indices in {name} run together, so wannier90.x cannot read it until you part them, "
+                r"also in the .eig, with sed -E 's/^(.{5})([0-9]{5} )/\1 \2/'."
+            )
+        return warnings
 
     def _fixed(self, count: int) -> Blocks | None:
         """Read blocks whose columns have fixed widths."""

@@ -154,12 +154,12 @@ def read_record(
 
 
 def _split_row(text: str, integers: int, reals: int) -> list[str]:
-    words = split_values(text.partition("!")[0].partition("#")[0])
+    words = split_values(text.partition("!")[0].partition("#")[0], integers + reals)
     if integers < 2 or not any(len(word) > INDEX_WIDTH for word in words[: integers - 1]):
         return words
     width = INDEX_WIDTH * integers
     fields = [text[start : start + INDEX_WIDTH].lstrip() for start in range(0, width, INDEX_WIDTH)]
-    rest = split_values(text[width:])
+    rest = split_values(text[width:], reals)
     if len(words) < integers + reals and len(rest) == reals and all(map(is_integer, fields)):
         return fields + rest
     return words

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..core.linalg import adjoint
@@ -19,6 +21,8 @@ LARGEST_MISMATCH = 0.1
 SUSPECT_MISMATCH = 0.01
 # Beyond so many bands these two grow with the norm of a unitary matrix, as harmless noise does.
 MISMATCH_BANDS = 16
+# For more bands than this the cheapest screen seldom clears a matrix.
+FEW_BANDS = 8
 KPOINTS_SHOWN = 4
 PIECE_VALUES = 2**14
 
@@ -46,7 +50,7 @@ def check_links(links: Links, mesh: Mesh, isolated: bool) -> list[str]:
     return warnings
 
 
-def _not_physical(links: Links, mesh: Mesh, value: str, k: int | np.integer, line: int) -> Exception:
+def _not_physical(links: Links, mesh: Mesh, value: str, k: int | np.integer, line: Any) -> Exception:
     return file_error(
         links.path,
         f"the overlaps at k = {format_kpoint(mesh.kpoints[k])} have a singular value of {value}, but those "
@@ -86,7 +90,7 @@ def _singular_range(matrices: np.ndarray, both: bool) -> tuple[np.ndarray, np.nd
     for start in range(0, len(matrices), count):
         piece = slice(start, start + count)
         gram = adjoint(matrices[piece]) @ matrices[piece]
-        if _in_discs(gram, both) or (
+        if (bands <= FEW_BANDS and _in_discs(gram, both)) or (
             _is_positive(SUSPECT_SINGULAR_VALUE**2 * identity - gram)
             and (not both or _is_positive(gram - SMALL_SINGULAR_VALUE**2 * identity))
         ):

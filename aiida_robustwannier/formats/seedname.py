@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.mesh import ROUNDING
 from ..core.overlaps import Overlaps
+from ..core.stencil import SHELL_TOLERANCE, Stencil, reciprocal_cell
 from .atomic import check_writable, write_text
 from .eig import read_eig, write_eig
 from .mmn import MmnReader, write_mmn
@@ -25,6 +27,9 @@ from .win import Win, format_win, read_win
 EXTENSIONS = (".win", ".mmn", ".nnkp", ".eig", ".amn", ".wout", ".chk")
 # In Å. An .nnkp has seven decimals, and programs differ in the eighth digit of the Bohr radius.
 SAME_CELL = 1e-4
+# Wannier90's default `search_shells`, and more steps than its search could ever get through.
+DEFAULT_SHELLS = 36
+MOST_STEPS = 10**6
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,45 +67,54 @@ def read_seedname(path: PathLike, *, need_energies: bool = False) -> Seed:
     Entangled bands always need energies. Where none are needed, a damaged .eig only gets a warning.
     """
     stem = find_stem(path)
-    setup = _read_setup(stem)
+    nnkp, mmn = find_file(stem, "nnkp"), find_file(stem, "mmn")
+    eig = find_file(stem, "eig") or find_file(stem, "eigW")  # SIESTA's name for it.
+    setup = _read_setup(stem, nnkp)
     win = setup if isinstance(setup, Win) else None
-    mmn = find_file(stem, "mmn")
     if mmn is None:
         raise file_error(f"{stem}.mmn", "no such file; let the DFT code write the overlaps (write_mmn)")
     with open_source(mmn) as source:
         reader = MmnReader(source, setup.mesh.size)
         _compare_sizes(reader, setup)
         settings, warnings = read_settings(setup, reader.num_bands)
+        needed = need_energies or bool(settings)
+        energies = _read_energies(stem, eig, setup, reader.num_bands, needed, warnings)
         links = read_links(reader, setup.cell, setup.mesh, setup.path)
-        if reader.has_more():
-            warnings.append(f"{mmn.name} holds more than its header announces; the rest was not read.")
+        warnings += reader.describe_oddities()
     warnings += check_links(links, setup.mesh, isolated=not settings)
-    warnings += _compare_nnkp(stem, win) if win else []
-    eig = find_file(stem, "eig")
-    energies = _read_energies(stem, eig, setup, reader.num_bands, need_energies or bool(settings), warnings)
+    warnings += _compare_nnkp(nnkp, win) if win and nnkp else []
     # Only Γ-only runs leave out half the neighbours, which is all that tells without a .win.
     gamma_only = win.gamma_only if win else setup.mesh.size == 1 and bool(np.isnan(links.squares).any())
     overlaps = Overlaps(
         setup.cell, setup.mesh, links.stencil, links.matrices, energies, setup.spinors, gamma_only
     )
-    return Seed(stem, overlaps, settings, warnings, win, [setup.path, mmn, *([eig] if eig else [])])
+    files = list(dict.fromkeys(filter(None, (setup.path, mmn, eig, nnkp))))
+    return Seed(stem, _first_order(overlaps, warnings), settings, warnings, win, files)
 
 
-def _read_setup(stem: Path) -> Win | Nnkp:
+def _read_setup(stem: Path, nnkp: Path | None) -> Win | Nnkp:
     if win := find_file(stem, "win"):
-        return read_win(win)
-    if nnkp := find_file(stem, "nnkp"):
+        return read_win(win, nnkp)
+    if nnkp:
         return read_nnkp(nnkp)
-    folder = stem if os.path.isdir(stem) else stem.parent  # noqa: PTH112 (Path.is_dir raises on long names)
-    others = (
-        sorted(str(file.with_suffix("")) for file in folder.glob("*.win"))
-        if os.access(folder, os.R_OK)
-        else []
-    )
-    hint = (
-        f"did you mean {' or '.join(others[:3])}?" if others else "give the files' path without the extension"
-    )
+    others: list[str] = []
+    with suppress(OSError, ValueError):
+        folder = stem if stem.is_dir() else stem.parent
+        others = sorted(str(file.with_suffix("")) for file in folder.glob("*.win"))
+    hint = f"did you mean {' or '.join(others[:3])}?" if others else "check the name and the folder"
     raise file_error(f"{stem}.win", f"no such file, and no {stem.name}.nnkp either; {hint}")
+
+
+def _first_order(overlaps: Overlaps, warnings: list[str]) -> Overlaps:
+    """Drop the multiples 2b, 3b, ... of the steps, which only higher-order differences use."""
+    steps = overlaps.stencil.steps
+    multiples = np.concatenate([order * steps for order in range(2, len(steps) + 2)])
+    first = ~(steps[:, None] == multiples).all(axis=2).any(axis=1)
+    if 2 * first.sum() > len(steps):
+        return overlaps
+    warnings.append("The overlaps are for higher-order differences; the spread is that of the first order.")
+    stencil = Stencil.from_steps(overlaps.cell, overlaps.mesh.shape, steps[first])
+    return replace(overlaps, stencil=stencil, matrices=overlaps.matrices[first])
 
 
 def _compare_sizes(reader: MmnReader, setup: Win | Nnkp) -> None:
@@ -114,15 +128,14 @@ def _compare_sizes(reader: MmnReader, setup: Win | Nnkp) -> None:
             "" if line else " (it is not set, and so equals num_wann)"
         )
         raise setup.keywords.error(
-            f"{stated}, but {mmn} has {reader.num_bands} bands; set num_bands = {reader.num_bands}, unless {remedy}",
+            f"{stated}, but {mmn} has {reader.num_bands} bands; set num_bands = {reader.num_bands}, "
+            f"unless {remedy}",
             line or setup.keywords.line_of("num_wann"),
         )
 
 
-def _compare_nnkp(stem: Path, win: Win) -> list[str]:
+def _compare_nnkp(path: Path, win: Win) -> list[str]:
     """The DFT code worked from the .nnkp, so one that differs shows a .win that was edited afterwards."""
-    if not (path := find_file(stem, "nnkp")):
-        return []
     try:
         cell, kpoints = read_nnkp_geometry(path)
     except InputError as error:
@@ -163,20 +176,33 @@ def write_seedname(
 
     `parameters` are further keywords for the .win, such as a smaller num_wann and windows.
     """
+    shells = _count_shells(overlaps)
     keywords = {
         "num_wann": overlaps.num_bands,
         "num_bands": overlaps.num_bands,
         "mp_grid": overlaps.mesh.shape,
+        "spinors": overlaps.spinors or None,
+        "gamma_only": overlaps.gamma_only or None,
+        "search_shells": shells if shells > DEFAULT_SHELLS else None,
     }
-    flags = {"spinors": overlaps.spinors or None, "gamma_only": overlaps.gamma_only or None}
-    text = format_win(keywords | flags | (parameters or {}), overlaps.cell, overlaps.mesh.listed)
-    paths = [
-        Path(f"{stem}.{name}") for name in ("win", "mmn", "eig")[: 2 if overlaps.energies is None else 3]
-    ]
+    text = format_win(keywords | (parameters or {}), overlaps.cell, overlaps.mesh.listed)
+    win, mmn, eig = (Path(f"{stem}.{extension}") for extension in ("win", "mmn", "eig"))
+    paths = [win, mmn] if overlaps.energies is None else [win, mmn, eig]
     for path in paths:
         check_writable(path, force)
-    write_mmn(paths[1], overlaps, force)
+    write_mmn(mmn, overlaps, force)
     if overlaps.energies is not None:
-        write_eig(paths[2], overlaps.energies, overlaps.mesh, force)
-    write_text(paths[0], text, force)
+        write_eig(eig, overlaps.energies, overlaps.mesh, force)
+    write_text(win, text, force)
     return paths
+
+
+def _count_shells(overlaps: Overlaps) -> int:
+    """Return how many shells Wannier90 must search to reach the longest step of the stencil."""
+    basis = reciprocal_cell(overlaps.cell) / np.array(overlaps.mesh.shape)[:, None]
+    radius = np.linalg.norm(overlaps.stencil.vectors, axis=1).max() + SHELL_TOLERANCE
+    reach = (radius * np.linalg.norm(np.linalg.inv(basis), axis=0)).astype(int)
+    while np.prod(2.0 * reach + 1) > MOST_STEPS:
+        reach = reach * 3 // 4
+    lengths = np.sort(np.linalg.norm((np.indices(2 * reach + 1).reshape(3, -1).T - reach) @ basis, axis=1))
+    return int(np.count_nonzero(np.diff(lengths[lengths < radius]) > SHELL_TOLERANCE))

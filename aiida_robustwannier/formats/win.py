@@ -17,6 +17,7 @@ from ..core.stencil import reciprocal_cell
 from .fortran import parse_integer
 from .keywords import Keywords, integer, logical, ranges, real, several
 from .limits import MAX_KPOINTS
+from .nnkp import Nnkp, read_nnkp
 from .source import PathLike, blame, quote, read_text
 
 # In Å. Wannier90 is built with this value (CODATA 2006) unless told otherwise.
@@ -42,12 +43,19 @@ class Win:
     """Those of `WINDOWS` that are set, in eV."""
     keywords: Keywords
 
+    def is_on(self, name: str) -> bool:
+        """Return whether a switch is given, and is not plainly false."""
+        return any("t" in entry.text or "f" not in entry.text for entry in self.keywords.values.get(name, ()))
 
-def read_win(path: PathLike) -> Win:
-    """Read a .win."""
+
+def read_win(path: PathLike, nnkp: PathLike | None = None) -> Win:
+    """Read a .win. Where a code links Wannier90 as a library, its .nnkp has the cell and k-points instead."""
     keywords = Keywords.parse(read_text(path), Path(path))
     num_wann, num_bands = _read_counts(keywords)
-    cell, mesh = _read_cell(keywords), _read_mesh(keywords)
+    lacking = {"unit_cell_cart", "kpoints"} - set(keywords.blocks)
+    spare = read_nnkp(nnkp) if nnkp and lacking else None
+    cell = spare.cell if spare and "unit_cell_cart" in lacking else _read_cell(keywords)
+    mesh = _compare_mesh(keywords, spare) if spare and "kpoints" in lacking else _read_mesh(keywords)
     gamma_only = bool(keywords.get("gamma_only", logical))
     if gamma_only and mesh.size > 1:
         cause = f"gamma_only is true, but there are {mesh.size} k-points; remove it"
@@ -85,6 +93,14 @@ def _read_cell(keywords: Keywords) -> np.ndarray:
     with blame(keywords.path, start):
         reciprocal_cell(cell)
     return cell
+
+
+def _compare_mesh(keywords: Keywords, nnkp: Nnkp) -> Mesh:
+    shape = keywords.get("mp_grid", several(parse_integer, 3))
+    if shape and tuple(shape) != nnkp.mesh.shape:
+        cause = f"mp_grid is {shape}, but {nnkp.path} has the mesh {list(nnkp.mesh.shape)}; correct it"
+        raise keywords.error(cause, keywords.line_of("mp_grid"))
+    return nnkp.mesh
 
 
 def _read_mesh(keywords: Keywords) -> Mesh:
