@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,7 +13,7 @@ from ..core.errors import InputError
 GENERIC_POINTS = np.array([[0.1372, 0.2941, 0.4173], [0.6827, 0.0913, 0.7759]])
 
 
-def as_numbers(values: ArrayLike, name: str, kind: type = float) -> np.ndarray:
+def as_numbers(values: Any, name: str, kind: type = float) -> np.ndarray:
     """Return the values as an array of finite numbers, or say which argument is not one."""
     try:
         array = np.asarray(values).astype(kind, casting="same_kind")
@@ -20,3 +22,12 @@ def as_numbers(values: ArrayLike, name: str, kind: type = float) -> np.ndarray:
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds a number that is not finite")
     return array
+
+
+def as_kpoints(kpoints: ArrayLike, dimension: int) -> np.ndarray:
+    """Return (nk, d), from one reduced k-point or a list of them."""
+    points = np.atleast_1d(as_numbers(kpoints, "the list of k-points"))
+    points = points[:, None] if points.ndim == 1 and dimension == 1 else np.atleast_2d(points)
+    if points.ndim != 2 or points.shape[1] != dimension:
+        raise InputError(f"the k-points have the shape {points.shape}; each needs {dimension} coordinates")
+    return points

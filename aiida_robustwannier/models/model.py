@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from numbers import Integral
@@ -15,6 +16,7 @@ from ..core.errors import InputError
 from ..core.mesh import Mesh, format_kpoint
 from ..core.overlaps import Overlaps
 from ..core.stencil import Stencil, reciprocal_cell
+from ..formats.seedname import write_seedname
 from .checks import as_numbers
 from .neighbours import choose_steps
 from .states import States
@@ -24,6 +26,8 @@ TOUCHING = 1e-9
 # The steps along the axes that a chain or sheet lacks, in units of the shortest real step. Wannier90
 # meets them first in its search, and they fall in no shell of the real ones.
 MISSING_AXIS_STEPS = (0.9137, 0.8513)
+# The `search_shells` of a .win that does not set it.
+DEFAULT_SHELLS = 36
 
 
 class Model(ABC):
@@ -45,11 +49,21 @@ class Model(ABC):
         """Return the overlaps on a mesh, as the file readers do. The options are those of `states`."""
         return self.states(mesh, **options).overlaps
 
-    def write(self, seedname: str | Path, mesh: Sequence[int], force: bool = False, **options: Any) -> None:
-        """Write the `.win`, `.mmn` and `.eig` that `gauge` and wannier90.x read."""
-        from ..formats.seedname import write_seedname
-
-        write_seedname(Path(seedname), self.overlaps(mesh, **options), force=force)
+    def write(
+        self, seedname: str | Path, mesh: Sequence[int], force: bool = False, **options: Any
+    ) -> list[Path]:
+        """Write the `.win`, `.mmn` and `.eig` that `gauge` and wannier90.x read, and return their paths."""
+        overlaps = self.overlaps(mesh, **options)
+        steps, shells = choose_steps(overlaps.cell, overlaps.mesh.shape)
+        ours = overlaps.stencil
+        if shells is None or len(steps) != len(ours.steps) or not all(map(ours.find, steps)):
+            warnings.warn(
+                f"`gauge` reads {seedname}.mmn, but wannier90.x will not choose its neighbours; "
+                "leave out steps, or use a mesh with more even spacings",
+                stacklevel=2,
+            )
+        parameters = {"search_shells": shells} if shells and shells > DEFAULT_SHELLS else {}
+        return write_seedname(seedname, overlaps, force=force, parameters=parameters)
 
     def states(
         self,
@@ -68,7 +82,7 @@ class Model(ABC):
         grid = self._make_mesh(mesh, shift)
         cell = self._embed_cell(grid.shape)
         stencil = Stencil.from_steps(
-            cell, grid.shape, choose_steps(cell, grid.shape) if steps is None else steps
+            cell, grid.shape, choose_steps(cell, grid.shape)[0] if steps is None else steps
         )
         levels, vectors = self._solve(grid)
         gap = self._measure_gap(levels, grid, isolated)
@@ -92,11 +106,13 @@ class Model(ABC):
 
     def _make_mesh(self, mesh: Sequence[int], shift: ArrayLike) -> Mesh:
         sizes, moves = as_numbers(mesh, "the mesh").ravel(), as_numbers(shift, "the shift").ravel()
-        if not 1 <= len(sizes) <= 3 or len(moves) > 3:
-            raise InputError(f"the mesh {mesh} and its shift take one number for each of at most three axes")
+        d = self.dimension
+        if max(len(sizes), len(moves)) > 3 or (sizes[d:] != 1).any() or moves[d:].any():
+            raise InputError(f"the mesh {mesh} or its shift has more axes than the model, which has {d}")
+        # A sheet may be given in a cell of three vectors, so the third size may be left out.
+        if len(sizes) < min(d, 2):
+            raise InputError(f"the mesh {mesh} needs a number of points for each of the model's {d} axes")
         shape = [*sizes.tolist(), 1, 1][:3]
-        if any(n != 1 for n in shape[self.dimension :]):
-            raise InputError(f"the mesh {mesh} has more axes than the model, which has {self.dimension}")
         return Mesh.regular(shape, np.pad(moves, (0, 3 - len(moves))))
 
     def _embed_cell(self, shape: tuple[int, int, int] = (1, 1, 1)) -> np.ndarray:

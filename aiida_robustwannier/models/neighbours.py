@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
@@ -13,20 +12,25 @@ from ..core.stencil import SHELL_TOLERANCE, is_forward, reciprocal_cell
 MOST_NEIGHBOURS = 12
 PARALLEL = 1e-6
 DEPENDENT = 1e-5
-# A search that has met this many steps is lost in the plane of a very uneven mesh.
-MOST_CANDIDATES = 200_000
+# A search that has met this many shells, or steps, is lost in the plane of a very uneven mesh.
+MOST_SHELLS = 500
+MOST_CANDIDATES = 50_000
+# Wannier90 passes over shells that are parallel to earlier ones, so it may go this many times further
+# than a complete stencil needs.
+SEARCH_RADIUS = 3.01
 
 
-def choose_steps(cell: np.ndarray, shape: tuple[int, int, int]) -> np.ndarray:
-    """Return (nb, 3), one integer step of each pair ±b.
+def choose_steps(cell: np.ndarray, shape: tuple[int, int, int]) -> tuple[np.ndarray, int | None]:
+    """Return (nb, 3), one integer step of each pair ±b, and the `search_shells` that finds them.
 
-    Where Wannier90's search cannot succeed, they are the faces of the mesh's Wigner-Seitz cell, which
-    satisfy Σ w b bᵀ = 1 on any lattice.
+    Where Wannier90's search cannot succeed that is None, and the steps are those of Selling's
+    decomposition, which satisfy Σ w b bᵀ = 1 on any lattice.
     """
     basis = reciprocal_cell(cell) / np.array(shape)[:, None]
-    faces = _find_faces(basis)
+    fallback = _decompose(basis)
     chosen: list[np.ndarray] = []
-    for shell in _list_shells(basis, 2.01 * np.linalg.norm(faces @ basis, axis=1).max()):
+    radius = SEARCH_RADIUS * np.linalg.norm(fallback @ basis, axis=1).max()
+    for number, shell in enumerate(_list_shells(basis, radius), 1):
         if chosen and _is_parallel(shell @ basis, np.vstack(chosen) @ basis):
             continue
         system = np.array([_sum_dyads(steps @ basis) for steps in (*chosen, shell)]).T
@@ -37,12 +41,12 @@ def choose_steps(cell: np.ndarray, shape: tuple[int, int, int]) -> np.ndarray:
             break
         identity = np.array([1.0, 1.0, 1.0, 0.0, 0.0, 0.0])
         if np.abs(system @ np.linalg.lstsq(system, identity)[0] - identity).max() <= SHELL_TOLERANCE:
-            return np.vstack(chosen)
-    return faces
+            return np.vstack(chosen), number
+    return fallback, None
 
 
-def _list_shells(basis: np.ndarray, radius: float) -> Iterator[np.ndarray]:
-    """Yield the forward steps within the radius, in shells of growing length."""
+def _list_shells(basis: np.ndarray, radius: float) -> list[np.ndarray]:
+    """Return the forward steps within the radius, in shells of growing length."""
     widths = np.linalg.norm(np.linalg.inv(basis), axis=0)
     while np.prod(2 * np.floor(radius * widths) + 1) > MOST_CANDIDATES:
         radius *= 0.9
@@ -52,7 +56,8 @@ def _list_shells(basis: np.ndarray, radius: float) -> Iterator[np.ndarray]:
     kept = np.flatnonzero(is_forward(steps) & (lengths < radius))
     kept = kept[np.argsort(lengths[kept], kind="stable")]
     # The last shell may be cut by the radius.
-    yield from np.split(steps[kept], np.flatnonzero(np.diff(lengths[kept]) > SHELL_TOLERANCE) + 1)[:-1]
+    ends = np.flatnonzero(np.diff(lengths[kept]) > SHELL_TOLERANCE) + 1
+    return np.split(steps[kept], ends[:MOST_SHELLS])[:-1]
 
 
 def _is_parallel(first: np.ndarray, second: np.ndarray) -> bool:
@@ -65,7 +70,7 @@ def _sum_dyads(vectors: np.ndarray) -> np.ndarray:
     return 2 * (vectors.T @ vectors)[(0, 1, 2, 0, 1, 2), (0, 1, 2, 1, 2, 0)]
 
 
-def _find_faces(basis: np.ndarray) -> np.ndarray:
+def _decompose(basis: np.ndarray) -> np.ndarray:
     """Return the steps of Selling's decomposition of the identity; none has a negative weight."""
     direct = np.linalg.inv(basis).T
     superbase = np.vstack([np.eye(3, dtype=int), [-1, -1, -1]])

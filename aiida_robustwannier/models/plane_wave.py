@@ -12,7 +12,7 @@ from scipy.linalg import eigh
 from ..core.errors import InputError
 from ..core.linalg import adjoint
 from ..core.mesh import Mesh
-from .checks import as_numbers
+from .checks import as_kpoints, as_numbers
 from .model import Model
 from .potential import Potential, fourier_coefficients
 
@@ -65,7 +65,7 @@ class PlaneWave(Model):
 
     def levels(self, kpoints: ArrayLike) -> np.ndarray:
         """Return the energies at reduced k-points (nk, d), from the lowest to the first above the bands."""
-        points = as_numbers(kpoints, "the k-points").reshape(-1, self.dimension) % 1.0
+        points = as_kpoints(kpoints, self.dimension) % 1.0
         return np.array([self._diagonalise(k)[0] for k in points])
 
     def _list_waves(self) -> np.ndarray:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..core.errors import InputError
 from ..core.linalg import adjoint
 from ..core.mesh import Mesh, format_kpoint
-from .checks import GENERIC_POINTS, as_numbers
+from .checks import GENERIC_POINTS, as_kpoints, as_numbers
 from .model import Model
 
 # H(k) may miss a symmetry by this share of its largest element: an _hr.dat has six decimals.
@@ -41,6 +41,8 @@ class TightBinding(Model):
         vectorized: bool = False,
     ) -> None:
         super().__init__(cell, 1 if bands is None else bands, spinors)
+        if not callable(hamiltonian):
+            raise InputError("the Hamiltonian must be a function that maps a reduced k to a matrix")
         self._hamiltonian, self._vectorized = hamiltonian, vectorized
         size = self._evaluate(GENERIC_POINTS).shape[-1]
         if bands is None:
@@ -54,7 +56,7 @@ class TightBinding(Model):
 
     def hamiltonian(self, kpoints: ArrayLike) -> np.ndarray:
         """Return (nk, orbitals, orbitals), the H(k) that is periodic in the reduced k (nk, d)."""
-        points = np.atleast_2d(as_numbers(kpoints, "the k-points"))
+        points = as_kpoints(kpoints, self.dimension)
         matrices = self._evaluate(points)
         return self._remove_positions(matrices, points) if self._has_positions_in_phases else matrices
 
@@ -64,7 +66,7 @@ class TightBinding(Model):
         batch = max(BATCH_ELEMENTS // size**2, 1)
         for start in range(0, mesh.size, batch):
             part = slice(start, start + batch)
-            levels[part], every = np.linalg.eigh(self.hamiltonian(mesh.kpoints[part]))
+            levels[part], every = np.linalg.eigh(self.hamiltonian(mesh.kpoints[part, : self.dimension]))
             vectors[part] = every[:, :, self.bands]
         return levels, vectors
 
@@ -87,7 +89,7 @@ class TightBinding(Model):
     def _evaluate(self, kpoints: np.ndarray) -> np.ndarray:
         points = kpoints[:, : self.dimension]
         values = self._hamiltonian(points) if self._vectorized else [self._hamiltonian(k) for k in points]
-        matrices = as_numbers(np.asarray(values), "H(k)", complex)
+        matrices = as_numbers(values, "H(k)", complex)
         if matrices.ndim != 3 or len(matrices) != len(points) or matrices.shape[1] != matrices.shape[2]:
             raise InputError(
                 f"H(k) at {len(points)} k-points has the shape {matrices.shape}; each k needs a square matrix"

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from .canvas import axes_or_new
 
@@ -24,6 +24,9 @@ def plot_convergence(histories: Mapping[str, Sequence[float]], axes: Any = None)
     values = np.concatenate([np.asarray(history, float) for history in histories.values()])
     if 0 < WIDE_RANGE * values.min() < values.max():
         axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("")
     if max(map(len, histories.values())) > LONG_RUN:
         axes.set_xscale("symlog", linthresh=10)
         axes.set_xlim(left=0)

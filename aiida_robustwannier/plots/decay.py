@@ -28,12 +28,19 @@ def plot_decay(curves: Mapping[str, tuple[np.ndarray, np.ndarray]], label: str, 
     return axes.get_figure(root=True)
 
 
-def function_decay(function: Field, width: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return distances from the middle of the box, and the largest |w| in shells of the given width."""
+def function_decay(function: Field, width: float, axis: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Return distances from the middle of the box, and the largest |w| in shells of the given width.
+
+    With `axis`, only points within that width of the line along that lattice vector count.
+    """
     points = function.points.reshape(-1, function.values.ndim)
-    distances = np.linalg.norm(points - points.mean(axis=0), axis=1)
+    points -= points.mean(axis=0)
+    distances = np.linalg.norm(points, axis=1)
     heights = (np.array(function.values.shape) - 1) / np.linalg.norm(np.linalg.inv(function.voxel), axis=0)
     inside = distances < heights.min() / 2
+    if axis is not None:
+        along = points @ function.voxel[axis] / np.linalg.norm(function.voxel[axis])
+        inside &= distances**2 - along**2 <= width**2
     return _envelope(distances[inside], np.abs(function.values).ravel()[inside], width)
 
 

@@ -9,6 +9,7 @@ from matplotlib.colors import LogNorm, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy.ndimage import map_coordinates
 
@@ -24,8 +25,12 @@ LIGHT = np.array([0.3, -0.6, 0.74])
 BOND_SLACK = 1.15
 
 
-def plot_function(function: Field, axes: Any = None) -> Figure:
-    """Draw `States.wannier_function`: a curve, a map of |w| on a logarithmic scale, or isosurfaces."""
+def plot_function(function: Field, axes: Any = None, block: int = 1) -> Figure:
+    """Draw `States.wannier_function`: a curve, a map of |w| on a logarithmic scale, or isosurfaces.
+
+    A map shows the largest |w| in each square of `block` points a side. One block a cell shows the decay
+    without the moiré of the oscillations.
+    """
     if function.values.ndim == 3:
         return plot_isosurface(function.values.real, function.origin, function.voxel, axes=axes)
     axes, points = axes_or_new(axes), function.points
@@ -35,10 +40,12 @@ def plot_function(function: Field, axes: Any = None) -> Figure:
         axes.set(xlabel="x (Å)", ylabel="w")
         axes.legend(frameon=False)
     else:
-        peak = np.abs(function.values).max()
-        sizes, norm = np.abs(function.values).clip(FLOOR * peak), LogNorm(FLOOR * peak, peak)
+        squares = sliding_window_view(np.abs(function.values), (block, block))[::block, ::block]
+        middles = sliding_window_view(points, (block, block), (0, 1))[::block, ::block].mean(axis=(3, 4))
+        peak = squares.max()
+        sizes, norm = squares.max(axis=(2, 3)).clip(FLOOR * peak), LogNorm(FLOOR * peak, peak)
         image = axes.pcolormesh(
-            *np.moveaxis(points, -1, 0), sizes, shading="nearest", norm=norm, cmap="magma"
+            *np.moveaxis(middles, -1, 0), sizes, shading="nearest", norm=norm, cmap="magma"
         )
         axes.set(xlabel="x (Å)", ylabel="y (Å)", aspect="equal")
         axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)), label="|w|")

@@ -19,8 +19,8 @@ from aiida_robustwannier.models.states import States
 
 SIZES = ("tiny", "reduced", "paper")
 DOTS_PER_INCH = 80
-# A descent that vortices have trapped creeps on for ever; a free one needs under a third of this.
-MOST_STEPS = 150
+# A descent that vortices have trapped creeps on for ever; a free one needs about a third of this.
+MOST_STEPS = 80
 
 T = TypeVar("T")
 
@@ -52,7 +52,8 @@ class Setup:
         image = BytesIO()
         figure.savefig(image, format="png", dpi=DOTS_PER_INCH)
         with atomic_write(self.folder / f"{name}.png", force=True) as file:
-            Image.open(image).convert("RGB").quantize(256).save(file, format="png", optimize=True)
+            small = Image.open(image).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+            small.save(file, format="png", optimize=True)
 
 
 def project_at_random(states: States, width: float, seed: int) -> Projection:

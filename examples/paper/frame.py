@@ -22,14 +22,14 @@ from aiida_robustwannier.plots.functions import plot_function
 from aiida_robustwannier.plots.obstruction import plot_obstruction
 from aiida_robustwannier.plots.zone import plot_frame
 
-# Tails are fitted beyond the function's core, and before its image in the next supercell matters.
-TAIL_START = 3.0
-TAIL_END_IN_SUPERCELLS = 0.4
+# The gap is small, so the function's own exponential is slow and hides the construction's tail at first.
+# Tails are fitted beyond it and before the next image of the function, at these shares of the supercell.
+TAIL = (0.18, 0.4)
 
 
 @dataclass(frozen=True)
 class Tail:
-    """|w| ~ r^−power and |w| ~ exp(−rate r), each with the root mean square error of its fit to ln|w|."""
+    """|w| ~ x^−power and |w| ~ exp(−rate x), each with the root mean square error of its fit to ln|w|."""
 
     power: float
     power_error: float
@@ -38,14 +38,14 @@ class Tail:
 
     def __str__(self) -> str:
         return (
-            f"r^−{self.power:.1f} fits ln|w| to {self.power_error:.2f}, "
-            f"exp(−{self.rate:.2f} r) to {self.rate_error:.2f}"
+            f"x^−{self.power:.1f} fits ln|w| to {self.power_error:.2f}, "
+            f"exp(−{self.rate:.2f} x) to {self.rate_error:.2f}"
         )
 
 
 def run(setup: Setup) -> list[Claim]:
-    size = setup.pick(20, 40, 64)
-    states = random_potential(setup.pick(400, 800, 1000)).states((size, size))
+    size = setup.pick(20, 80, 80)
+    states = random_potential(setup.pick(400, 700, 1000)).states((size, size))
     bare = wannierize(states.overlaps, Options(real=True, minimize=False))
     best = wannierize(states.overlaps, Options(real=True))
     transported, cornered = early_steps(states.overlaps, bare.gauge)
@@ -58,7 +58,7 @@ def run(setup: Setup) -> list[Claim]:
     figure = new_figure(2)
     plot_obstruction(bare.obstructions[-1], axes=panel(figure, 0, 2))
     labelled = dict(zip(("construction", "minimised"), curves, strict=True))
-    plot_decay(labelled, "largest |w| of the five functions", panel(figure, 1, 2))
+    plot_decay(labelled, "largest |w| along $a_1$", panel(figure, 1, 2))
     setup.save(figure, "frame-decay")
 
     before, after = (fit_tail(*curve, size) for curve in curves)
@@ -73,7 +73,7 @@ def run(setup: Setup) -> list[Claim]:
         ),
         Claim(
             "2D, construction",
-            "a continuous frame, with algebraic decay",
+            "a continuous frame, with algebraic decay along a₁",
             f"{'no' if bare.report.continuous else 'some'} vortices; Ω = {bare.report.spread:.3f}; {before}",
             bare.report.continuous and before.power_error < before.rate_error,
         ),
@@ -83,7 +83,12 @@ def run(setup: Setup) -> list[Claim]:
             f"Ω = {best.report.spread:.3f}; {after}",
             best.report.continuous and after.rate_error < after.power_error,
         ),
-        Claim("2D, minimised", "the functions are real", f"|Im w| ≤ {imaginary:.0e} of the peak", imaginary < 1e-4),
+        Claim(
+            "2D, minimised",
+            "the functions are real",
+            f"|Im w| ≤ {imaginary:.0e} of the peak",
+            imaginary < 1e-4,
+        ),
     ]
 
 
@@ -104,31 +109,35 @@ def early_steps(overlaps: Overlaps, finished: np.ndarray) -> tuple[np.ndarray, n
 
 
 def draw_steps(setup: Setup, states: States, gauges: dict[str, np.ndarray]) -> None:
-    count, cells = len(gauges), min(states.overlaps.mesh.shape[0], 40)
+    count, cells = len(gauges), states.overlaps.mesh.shape[0]
     figure = new_figure(2 * count, count)
     for column, (title, gauge) in enumerate(gauges.items()):
         above, below = (panel(figure, column + row, 2 * count, count) for row in (0, count))
         plot_frame(states.frame(gauge), axes=above)
-        plot_function(states.wannier_function(gauge, cells=cells, points=6), below)
+        plot_function(states.wannier_function(gauge, cells=cells, points=6), below, block=6)
         above.set_title(title)
     setup.save(figure, "frame-steps")
 
 
 def every_function(states: States, gauge: np.ndarray) -> list[Field]:
     cells = states.overlaps.mesh.shape[0]
-    return [states.wannier_function(gauge, index, cells, points=8) for index in range(gauge.shape[-1])]
+    return [states.wannier_function(gauge, index, cells, points=6) for index in range(gauge.shape[-1])]
 
 
 def slowest_decay(functions: list[Field]) -> tuple[np.ndarray, np.ndarray]:
-    """Return distances, one in each shell a cell wide, and the largest |w| of any function there."""
-    distances, sizes = np.transpose([function_decay(function, 1.0) for function in functions], (1, 0, 2))
+    """Return distances along a₁, one in each cell, and the largest |w| of any function there."""
+    distances, sizes = np.transpose(
+        [function_decay(function, 1.0, axis=0) for function in functions], (1, 0, 2)
+    )
     return distances[sizes.argmax(axis=0), np.arange(sizes.shape[1])], sizes.max(axis=0)
 
 
 def fit_tail(distances: np.ndarray, sizes: np.ndarray, supercell: int) -> Tail:
-    tail = (distances > TAIL_START) & (distances < TAIL_END_IN_SUPERCELLS * supercell)
+    tail = (distances > TAIL[0] * supercell) & (distances < TAIL[1] * supercell)
+    # Summed over the images of a supercell, 1/x² becomes the inverse square of this chord.
+    chords = np.sin(np.pi * distances[tail] / supercell)
     numbers = []
-    for abscissae in (np.log(distances[tail]), distances[tail]):
+    for abscissae in (np.log(chords), distances[tail]):
         line = np.polyfit(abscissae, np.log(sizes[tail]), 1)
         numbers += [-line[0], np.std(np.polyval(line, abscissae) - np.log(sizes[tail]))]
     return Tail(*numbers)

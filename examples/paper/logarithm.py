@@ -78,14 +78,17 @@ def relax_rotation(setup: Setup) -> Claim:
     _, solves = followed_logarithm(family)
     logarithms, _ = symmetric_logarithms(family, np.random.default_rng(0))
     residual = np.abs(reduce(remove_logarithm, logarithms, family) - np.eye(2)).max()
+    step = max(np.abs(np.roll(each.matrices(), 1, 0) - each.matrices()).max() for each in logarithms)
     stages = {"U(k) = −Rot(2πk)": naive_logarithm(family)}
     stages |= {f"relaxed form, $L_{{{number}}}$": each for number, each in enumerate(logarithms, 1)}
-    shown = [Obstruction(label, (1,), np.fft.fftshift(each.phases, 0), "none") for label, each in stages.items()]
+    shown = [
+        Obstruction(label, (1,), np.fft.fftshift(each.phases, 0), "none") for label, each in stages.items()
+    ]
     setup.save(plot_obstructions(shown), "logarithm-relaxed")
     return Claim(
         "U(k) = −Rot(2πk)",
         "it has no continuous logarithm, but the relaxed form has a solution",
         f"following the phases {'succeeds' if solves else 'reports failure'}; {len(logarithms)} logarithms "
-        f"take U to the identity within {residual:.0e}",
-        not solves and residual < 1e-10 and all(each.is_continuous() for each in logarithms),
+        f"take U to the identity within {residual:.0e}, and none changes by more than {step:.2f} in a step",
+        not solves and residual < 1e-10 and step < 32 / size,
     )

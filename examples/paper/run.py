@@ -71,7 +71,9 @@ def format_table(claims: list[Claim]) -> str:
     rows = [("Topic", "The paper", "Measured", "Agrees"), ("---",) * 4]
     for claim in claims:
         verdict = "yes" if claim.agrees else "**no**"
-        rows.append((claim.topic, claim.paper, claim.measured, ". ".join(filter(None, (verdict, claim.note)))))
+        rows.append(
+            (claim.topic, claim.paper, claim.measured, ". ".join(filter(None, (verdict, claim.note))))
+        )
     return "".join("| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |\n" for row in rows)
 
 

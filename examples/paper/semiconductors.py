@@ -10,6 +10,7 @@ from experiment import Claim, Setup, descend, listed, matching_width, project_at
 from aiida_robustwannier.core.options import Options
 from aiida_robustwannier.core.projection import Projection, diagnose_projection
 from aiida_robustwannier.core.result import Result
+from aiida_robustwannier.core.spread import measure_spread
 from aiida_robustwannier.core.verdict import check_continuity
 from aiida_robustwannier.core.wannierize import wannierize
 from aiida_robustwannier.models import cohen_bergstresser
@@ -60,7 +61,11 @@ def project(setup: Setup, states: States, bare: Result, best: Result) -> list[Cl
     )
     start = project_at_random(states, width, singular[0])
     end = descend(states, start.gauge)
-    left = len(check_continuity(states.overlaps, end.gauge).vortices)
+    left = {
+        coarse: count_survivors(states.model.states((coarse,) * 3), width, singular[0])
+        for coarse in setup.pick((), (4, 8), (4, 8, 12))
+    }
+    left[size] = len(check_continuity(states.overlaps, end.gauge).vortices)
     bonds = diagnose_projection(states.overlaps, states.project(BONDS @ states.model.cell, width))
     from_bonds = descend(states, bonds.gauge).spread
     draw(setup, states, start, [bare.gauge, best.gauge, start.gauge, end.gauge], int(end.spreads.argmax()))
@@ -84,9 +89,9 @@ def project(setup: Setup, states: States, bare: Result, best: Result) -> list[Cl
         Claim(
             "Si, minimised from it",
             "the vortices go on meshes up to 20³, and stay on 24³",
-            f"on {size}³, {left} plaquettes are left, with Ω = {end.spread:.2f} Å²",
-            (left > 0) == (size > 20),
-            "The mesh at which a start is trapped depends on the start and on the minimiser",
+            "pierced plaquettes that are left: " + ", ".join(f"{n} on {mesh}³" for mesh, n in left.items()),
+            all((n > 0) == (mesh > 20) for mesh, n in left.items()),
+            "The mesh from which a start is trapped depends on the start and on the minimiser",
         ),
         Claim(
             "Si, Gaussians on the bonds",
@@ -95,6 +100,11 @@ def project(setup: Setup, states: States, bare: Result, best: Result) -> list[Cl
             bonds.continuous and np.isclose(from_bonds, best.report.spread, rtol=1e-3),
         ),
     ]
+
+
+def count_survivors(states: States, width: float, seed: int) -> int:
+    end = descend(states, project_at_random(states, width, seed).gauge)
+    return len(check_continuity(states.overlaps, end.gauge).vortices)
 
 
 def draw(setup: Setup, states: States, start: Projection, gauges: list[np.ndarray], worst: int) -> None:
@@ -110,7 +120,8 @@ def draw(setup: Setup, states: States, start: Projection, gauges: list[np.ndarra
     atoms = (np.indices((7, 7, 7)).reshape(3, -1, 1).transpose(1, 2, 0) - 3 + ATOMS) @ states.model.cell
     figure = new_figure(2)
     for index, (title, gauge) in enumerate(zip(titles[:2], gauges, strict=False)):
-        function = states.wannier_function(gauge, cells=4, points=setup.pick(5, 12, 12))
+        widest = int(measure_spread(states.overlaps, gauge).spreads.argmax())
+        function = states.wannier_function(gauge, widest, cells=4, points=setup.pick(5, 12, 12))
         axes = panel(figure, index, 2, solid=True)
         plot_isosurface(function.values.real, function.origin, function.voxel, atoms=atoms, axes=axes)
         axes.set_title(title)
