@@ -1,0 +1,88 @@
+"""Runs as text: one in full, or many in a table."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+from rich.cells import cell_len
+
+from ..runs.names import printable
+from ..runs.tables import HEADINGS, TEXT_COLUMNS, cells, mesh_text, remarks, tally
+from .common import print_report
+
+
+def print_run(summary: dict[str, Any]) -> None:
+    """Print the functions of a run, its verdicts, and the choices that it made."""
+    click.echo(f"{summary['structure']} ({summary['formula']}), run {summary['pk']}: {summary['status']}")
+    for change in summary.get("structure_changes") or ():
+        click.echo(printable(change))
+    click.echo()
+    if summary["continuous"] is not None:
+        print_report(summary)
+    for label, text in _facts(summary):
+        click.echo(f"{label:<15}{text}")
+
+
+def print_files(paths: Sequence[str | Path]) -> None:
+    """Print the files that were written to one folder."""
+    if paths:
+        names = textwrap.fill(
+            "  ".join(Path(path).name for path in paths),
+            100,
+            initial_indent="    ",
+            subsequent_indent="    ",
+            break_on_hyphens=False,
+        )
+        click.echo(f"\nFiles in {printable(str(Path(paths[0]).parent.absolute()))}\n{names}")
+
+
+def print_table(summaries: Sequence[dict[str, Any]]) -> None:
+    """Print a row for each summary, and below them the reasons and warnings."""
+    rows = [HEADINGS, *map(cells, summaries)]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        padding = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        padded = [
+            cell + space if column < TEXT_COLUMNS else space + cell
+            for column, (cell, space) in enumerate(zip(row, padding, strict=True))
+        ]
+        click.echo("  ".join(padded).rstrip())
+    click.echo()
+    for summary in summaries:
+        for remark in remarks(summary):
+            click.echo(with_name(summary, remark))
+    click.echo(tally(summaries))
+
+
+def with_name(summary: dict[str, Any], remark: str) -> str:
+    """Return a remark that begins with the structure's name or path, once."""
+    named = remark.startswith((summary["structure"], summary["source"] or summary["structure"]))
+    return remark if named else f"{summary['structure']}: {remark}"
+
+
+def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for part in summary.get("spins") or [summary]:
+        if selection := part.get("selection"):
+            yield f"Bands {part.get('spin', '')}", _describe_selection(selection)
+    if summary["kmesh"]:
+        tried = [mesh_text(attempt["kmesh"]) for attempt in summary.get("attempts") or ()]
+        others = f" (tried {', '.join(tried)})" if len(tried) > 1 else ""
+        yield "Mesh", mesh_text(summary["kmesh"]) + others
+    if summary["eta"] is not None:
+        verdict = {True: ", within the tolerance", False: ", ABOVE the tolerance", None: ""}
+        distance = f"η = {summary['eta']:.2f} meV, η_max = {summary['eta_max']:.2f} meV"
+        yield "Band distance", distance + verdict[summary["tolerance_met"]]
+
+
+def _describe_selection(selection: dict[str, Any]) -> str:
+    first = selection["first_band"]
+    text = f"{selection['num_wann']} functions from bands {first} to {first + selection['num_bands'] - 1}"
+    facts = [selection["kind"]]
+    for key, name in (("gap", "gap"), ("dis_froz_max", "frozen up to"), ("dis_win_max", "window up to")):
+        if selection.get(key):
+            facts.append(f"{name} {selection[key]:.2f} eV")
+    return f"{text} ({', '.join(facts)})"

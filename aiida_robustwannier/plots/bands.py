@@ -1,0 +1,108 @@
+"""DFT bands against the Wannier-interpolated ones, with their difference."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+# In eV from the reference. Semicore bands further down would squeeze the others into a strip.
+DEEPEST_SHOWN = -25.0
+HEADROOM = 4.0
+PANEL_INCHES = (5.6, 4.6)
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """Both sets of bands of one spin along a path, in eV."""
+
+    kpoints: np.ndarray
+    """(points, 3) Cartesian."""
+    labels: Sequence[tuple[int, str]]
+    """The index and the name of each corner. Corners that follow each other mark a break in the path."""
+    dft: np.ndarray
+    """(points, bands)"""
+    wannier: np.ndarray
+    """(points, functions)"""
+    first_band: int = 1
+    """The DFT band, counted from 1, that the lowest Wannier band stands for."""
+    reference: float = 0.0
+    """The energy that is drawn at zero."""
+    top: float | None = None
+    """For entangled bands, the energy up to which they should agree."""
+
+
+def plot_bands(
+    spins: Mapping[str, Bands], title: str = "", window: tuple[float, float] | None = None
+) -> Figure:
+    """Draw a panel for each named spin. `window` is the range of energies, relative to the reference."""
+    figure = Figure((PANEL_INCHES[0] * len(spins), PANEL_INCHES[1]), layout="constrained")
+    grid = figure.subplots(2, len(spins), sharex=True, sharey="row", squeeze=False, height_ratios=(4, 1))
+    low, high = window or _default_window(list(spins.values()))
+    for (name, bands), upper, lower in zip(spins.items(), *grid, strict=True):
+        distance, pieces, ticks = _lay_out(bands)
+        _draw_bands(upper, bands, distance, pieces)
+        _draw_difference(lower, bands, distance, pieces)
+        for axes in (upper, lower):
+            axes.set_xticks(list(ticks), list(ticks.values()), parse_math=False)
+            axes.grid(axis="x", color="0.85")
+        upper.set(xlim=(0, distance[-1] or 1), ylim=(low, high))
+        hidden = int((bands.wannier.max(axis=0) - bands.reference < low).sum())
+        notes = [f"spin {name}" if name else "", f"{hidden} deeper bands not drawn" if hidden else ""]
+        upper.set_title(", ".join(filter(None, notes)), fontsize="small", parse_math=False)
+    grid[0, 0].set_ylabel("energy (eV)")
+    grid[1, 0].set_ylabel("|Δ| (meV)")
+    grid[1, 0].set_ylim(bottom=0)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    figure.suptitle(title, fontsize="medium", parse_math=False)
+    return figure
+
+
+def _default_window(spins: Sequence[Bands]) -> tuple[float, float]:
+    energies = np.concatenate([(bands.wannier - bands.reference).ravel() for bands in spins])
+    tops = [bands.top - bands.reference for bands in spins if bands.top is not None]
+    shallow = energies[energies > min(DEEPEST_SHOWN, energies.max() + DEEPEST_SHOWN / 2)]
+    return float(shallow.min()) - 1, float(max(tops, default=energies.max())) + HEADROOM
+
+
+def _lay_out(bands: Bands) -> tuple[np.ndarray, list[slice], dict[float, str]]:
+    """Return each point's place along the path, the unbroken pieces of the path, and the ticks."""
+    steps = np.linalg.norm(np.diff(bands.kpoints, axis=0), axis=1)
+    breaks = [after for (before, _), (after, _) in pairwise(bands.labels) if after == before + 1]
+    steps[[index - 1 for index in breaks]] = 0
+    distance = np.concatenate([[0], np.cumsum(steps)])
+    ticks: dict[float, str] = {}
+    for index, label in bands.labels:
+        place, name = float(distance[index]), label.replace("GAMMA", "Γ").replace("_", "")
+        ticks[place] = f"{ticks[place]}|{name}" if place in ticks else name
+    return distance, [slice(*ends) for ends in pairwise([0, *breaks, len(distance)])], ticks
+
+
+def _draw_bands(axes: Any, bands: Bands, distance: np.ndarray, pieces: list[slice]) -> None:
+    styles: dict[str, dict[str, Any]] = {
+        "DFT": {"color": "0.6", "linewidth": 2.2},
+        "Wannier": {"color": "tab:red", "linewidth": 1, "linestyle": "--"},
+    }
+    for (name, style), energies in zip(styles.items(), (bands.dft, bands.wannier), strict=True):
+        for piece in pieces:
+            lines = axes.plot(distance[piece], energies[piece] - bands.reference, **style)
+        lines[0].set_label(name)
+    axes.axhline(0, color="0.3", linewidth=0.5)
+    if bands.top is not None:
+        axes.axhline(
+            bands.top - bands.reference, color="tab:blue", linestyle=":", label="compared up to here"
+        )
+
+
+def _draw_difference(axes: Any, bands: Bands, distance: np.ndarray, pieces: list[slice]) -> None:
+    """Draw the largest difference over the bands at each point."""
+    dft = bands.dft[:, bands.first_band - 1 :][:, : bands.wannier.shape[1]]
+    difference = 1000 * np.abs(dft - bands.wannier[:, : dft.shape[1]])
+    if bands.top is not None:
+        difference[dft > bands.top] = 0
+    for piece in pieces:
+        axes.plot(distance[piece], difference[piece].max(axis=1), color="tab:red", linewidth=1)

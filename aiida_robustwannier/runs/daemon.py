@@ -1,0 +1,164 @@
+"""Look after the AiiDA daemon for as long as a screen needs it."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from aiida import orm
+from aiida.engine.daemon.client import DaemonException, get_daemon_client
+from aiida.manage import get_manager
+from aiida.manage.configuration import get_config_option
+from plumpy.process_comms import RemoteProcessThreadController
+
+from ..core.errors import InputError
+from .ledger import ACTIVE
+from .profile import current_profile, scripts_folder
+
+# A run, and for each of two branches a restart work chain and its job, each hold a slot of a worker.
+SLOTS_PER_RUN = 5
+# Starting takes seconds, and far longer from a network file system or on a loaded machine.
+PATIENCE_SECONDS = 120
+# Long enough for a user to restart the daemon without our getting in the way.
+ABSENCE_SECONDS = 60
+CHECK_SECONDS = 5
+
+
+class Daemon:
+    """The daemon of the loaded profile. It is started only once there is work for it."""
+
+    def __init__(self, runs_at_once: int, note: Callable[[str], None]) -> None:
+        _require_broker()
+        self.runs_at_once = self._wanted = runs_at_once
+        self._note = note
+        self._ours = False
+        self._checked = self._seen = float("-inf")
+        self._missed = False
+
+    def keep_running(self) -> None:
+        """Start the daemon if it has never been seen or has stayed away, and fit the runs to its workers."""
+        now = time.monotonic()
+        if now - self._checked < CHECK_SECONDS:
+            return
+        self._checked = now
+        workers = _count_workers()
+        if not workers and now - self._seen > ABSENCE_SECONDS:
+            self._note("Starting the AiiDA daemon.")
+            workers = _start(
+                max(get_config_option("daemon.default_workers"), -(-self._wanted // _capacity(1)))
+            )
+            self._ours = True
+        if workers:
+            self._seen, self._missed = time.monotonic(), False
+            self._fit(workers)
+        elif not self._missed:
+            self._missed, self._ours = True, False
+            self._note(f"The daemon has stopped. Unless it is back, it is started in {ABSENCE_SECONDS} s.")
+
+    def hand_over(self, pk: int) -> bool:
+        """Ask the daemon to run a process from its checkpoint, and tell whether the broker took the task.
+
+        `aiida.engine.submit` does not wait for ZeroMQ's receipt, so it loses the task if the daemon has just
+        stopped.
+        """
+        embedded = _broker_is_in_daemon()
+
+        def send(controller: RemoteProcessThreadController) -> None:
+            # RabbitMQ confirms a task before the call returns.
+            receipt = controller.continue_process(pk, no_reply=not embedded)
+            if embedded:
+                receipt.result(timeout=PATIENCE_SECONDS)  # type: ignore[union-attr]
+
+        return _through_broker(send)
+
+    def play(self, pk: int) -> None:
+        """Ask the daemon to go on with a paused process."""
+        _through_broker(lambda controller: controller.play_process(pk).result(timeout=CHECK_SECONDS))
+
+    def stop_if_ours(self) -> None:
+        """Stop the daemon if we started it and nothing else has come to need it."""
+        busy = (
+            orm.QueryBuilder().append(kind, filters=ACTIVE) for kind in (orm.WorkChainNode, orm.CalcJobNode)
+        )
+        if self._ours and not any(query.count() for query in busy):
+            with suppress(DaemonException):
+                get_daemon_client().stop_daemon(timeout=PATIENCE_SECONDS)
+
+    def _fit(self, workers: int) -> None:
+        fitting = min(self._wanted, _capacity(workers))
+        if fitting < self.runs_at_once:
+            self._note(f"The daemon's workers hold {fitting} runs at once; `verdi daemon incr` adds more.")
+        self.runs_at_once = fitting
+
+
+def _require_broker() -> None:
+    name = current_profile().name
+    broker = get_manager().get_broker()
+    if broker is None:
+        raise InputError(
+            f"the profile {name} has no broker, and so no daemon. Give it one that needs no service with "
+            f"`verdi profile configure-broker core.zeromq {name}`"
+        )
+    if not _broker_is_in_daemon() and not broker.check_service_reachable():
+        raise InputError(f"the broker of the profile {name} does not answer; see `verdi status`")
+
+
+def _broker_is_in_daemon() -> bool:
+    return current_profile().process_control_backend == "core.zeromq"
+
+
+def _through_broker(send: Callable[[RemoteProcessThreadController], object]) -> bool:
+    """Send a message over a new connection, because a restarted broker has another address."""
+    manager = get_manager()
+    broker = manager.get_broker()
+    try:
+        if broker is None or (_broker_is_in_daemon() and not broker.check_service_reachable()):
+            return False
+        send(RemoteProcessThreadController(broker.get_communicator()))
+    except Exception:
+        # Each broker has its own errors for a lost connection; the caller tries again.
+        return False
+    finally:
+        manager.reset_broker()
+    return True
+
+
+def _count_workers() -> int:
+    client = get_daemon_client()
+    if not client.is_daemon_running:
+        return 0
+    try:
+        return int(client.get_numprocesses(timeout=4 * CHECK_SECONDS).get("numprocesses", 0))
+    except (DaemonException, RuntimeError):
+        return 0
+
+
+def _capacity(workers: int) -> int:
+    """Return how many runs these workers hold. With more, parents would take the slots of their children."""
+    return max(1, workers * get_config_option("daemon.worker_process_slots") // SLOTS_PER_RUN)
+
+
+def _start(workers: int) -> int:
+    # AiiDA starts the first `verdi` on PATH, which must be the one of this environment.
+    path = os.pathsep.join([str(scripts_folder()), *os.get_exec_path()])
+    started = subprocess.run(
+        [sys.executable, "-P", "-m", "aiida", "-p", current_profile().name, "daemon", "start", str(workers)],
+        env=get_daemon_client().get_env() | {"PATH": path},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        start_new_session=True,
+        check=False,
+    )
+    # `verdi` gives up after two seconds on a daemon that is still coming up.
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not (running := _count_workers()):
+        if time.monotonic() > deadline:
+            said = f"{started.stdout}{started.stderr}".strip()
+            raise InputError(f"the AiiDA daemon did not start; see `verdi daemon logshow`. It said: {said}")
+        time.sleep(0.5)
+    return running

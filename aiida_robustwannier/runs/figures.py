@@ -1,0 +1,51 @@
+"""The band plot of a run."""
+
+from __future__ import annotations
+
+import io
+import warnings
+
+from aiida import orm
+from matplotlib.figure import Figure
+
+from ..core.errors import InputError
+from ..plots.bands import Bands, plot_bands
+from ..workflows.results import channels
+from .summary import summarise
+from .tables import mesh_text
+
+
+def plot_run(node: orm.ProcessNode, window: tuple[float, float] | None = None) -> Figure:
+    """Draw the DFT and the Wannier bands of a run, with zero at its Fermi level or valence band maximum."""
+    summary = summarise(node)
+    if summary["status"] != "ok" or summary["eta"] is None:
+        cause = summary["reason"] or ("it has not ended" if not node.is_terminated else "it compared none")
+        raise InputError(f"run {node.pk} has no bands to plot: {cause}")
+    reports = {part["spin"]: part for part in summary.get("spins") or ()} or {"": summary}
+    spins = {}
+    for name, outputs in channels(node).items():
+        selection = reports[name]["selection"]
+        spins[name] = Bands(
+            outputs["dft_bands"].get_kpoints(cartesian=True),
+            outputs["dft_bands"].labels or [],
+            outputs["dft_bands"].get_bands(),
+            outputs["wannier_bands"].get_bands(),
+            selection["first_band"],
+            selection["reference_energy"],
+            selection["top_energy"],
+        )
+    title = (
+        f"{summary['structure'][:40]} on {mesh_text(summary['kmesh'])}: "
+        f"η = {summary['eta']:.2f} meV, η_max = {summary['eta_max']:.1f} meV"
+    )
+    return plot_bands(spins, title, window)
+
+
+def render(figure: Figure, file_format: str, dpi: int = 150) -> bytes:
+    """Return a figure as the content of a file."""
+    content = io.BytesIO()
+    with warnings.catch_warnings():
+        # A file's name may be in a script that the font lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(content, format=file_format, dpi=dpi)
+    return content.getvalue()

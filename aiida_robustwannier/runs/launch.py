@@ -1,0 +1,170 @@
+"""Turn a source and the user's choices into a WorkChain, and run it in this process."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from copy import deepcopy
+from functools import cached_property
+from typing import Any
+
+from aiida import orm
+from aiida.engine import Process, ProcessBuilder, Runner
+from aiida.manage import get_manager
+from aiida_pseudo.groups.family import PseudoPotentialFamily
+from aiida_pseudo.groups.mixins import RecommendedCutoffMixin
+
+from ..core.errors import InputError
+from ..workflows.builder import read_protocol
+from ..workflows.pseudos import RELATIVISTIC_FAMILY
+from ..workflows.results import current_stage
+from ..workflows.wannierize import WannierizeWorkChain
+from .codes import find_codes
+from .names import printable
+from .pseudos import find_family
+from .settings import Resources, Settings
+from .sources import Source, Start
+
+# With no broker, a work chain learns that its child has ended only by looking.
+CHILD_POLL_SECONDS = 0.1
+STAGE_POLL_SECONDS = 0.5
+
+
+class Launcher:
+    """Makes the runs of any number of structures, with the same settings, codes and pseudopotentials."""
+
+    def __init__(
+        self, settings: Settings, resources: Resources | None = None, near: str | None = None
+    ) -> None:
+        """Find the codes; on the computer `near`, unless the resources name one."""
+        self.settings = settings
+        self.resources = resources = resources or Resources()
+        self.codes = find_codes(
+            resources.codes,
+            resources.computer or near,
+            mpi=(resources.ranks or 1) > 1,
+            remote_gauge=resources.remote_gauge,
+        )
+
+    @cached_property
+    def family(self) -> PseudoPotentialFamily:
+        """The pseudopotentials. Runs that start from a finished calculation never ask for them."""
+        settings = self.settings
+        preferred = read_protocol(WannierizeWorkChain, settings.protocol)["pseudo_family"]
+        return find_family(
+            settings.pseudos or settings.overrides.get("pseudo_family"),
+            RELATIVISTIC_FAMILY if settings.spin == "spin-orbit" else preferred,
+        )
+
+    def builder(self, source: Source, start: Start) -> ProcessBuilder:
+        """Return the builder of a run, or raise InputError for what would make it fail."""
+        overrides = deepcopy(self.settings.overrides)
+        if self.resources.clean:
+            overrides["clean_workdir"] = True
+        if start.parent is None:
+            self._require_pseudos(source, start)
+        with _rejections():
+            builder = WannierizeWorkChain.get_builder_from_protocol(
+                self.codes,
+                start.structure,
+                overrides=overrides,
+                options=self.resources.job_options(),
+                pseudos=self.family if start.parent is None else None,
+                magnetic_moments=start.moments or None,
+                parent=start.parent,
+                **self.settings.builder_arguments(),
+            )
+        builder.metadata.label = source.name[:255]
+        builder.metadata.description = printable(source.location)
+        return builder
+
+    def run(self, source: Source) -> orm.ProcessNode:
+        """Run one source to its end in this process, and return its node."""
+        return run_here(self.builder(source, source.load()))
+
+    def describe(self) -> str:
+        """Return a sentence on the codes, and on the pseudopotentials if the user did not name them."""
+        text = f"Using the codes {', '.join(code.full_label for code in self.codes.values())}"
+        if self.settings.pseudos is None and "family" in vars(self):
+            text += f" and the pseudopotentials {self.family.label}"
+        hint = "" if "open_grid" in self.codes else " A code for open_grid.x would halve the cost."
+        return printable(f"{text}.{hint}")
+
+    def key(self, start: Start) -> str:
+        """Return a text that is the same for two runs exactly when they would compute the same."""
+        choices = self.settings.changed() | {"pseudos": self._describe_pseudos(start)}
+        text = json.dumps([start.fingerprint(), choices], sort_keys=True, default=str)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def _require_pseudos(self, source: Source, start: Start) -> None:
+        assert start.structure is not None
+        if missing := sorted(start.structure.get_symbols_set() - set(self.family.elements)):
+            raise InputError(
+                f"{source.name}: there is no pseudopotential for {', '.join(missing)} in "
+                f"{self.settings.pseudos or self.family.label}; give --pseudos a folder or family with one"
+            )
+
+    def _describe_pseudos(self, start: Start) -> dict[str, Any]:
+        """Describe only the files in use, so that adding an element to the folder repeats no run."""
+        if start.structure is None:
+            return {}
+        family = self.family
+        hinted = isinstance(family, RecommendedCutoffMixin) and family.get_cutoff_stringencies()
+        cutoffs = family.get_cutoffs() if hinted else {}
+        elements = start.structure.get_symbols_set() & set(family.elements)
+        return {element: [family.get_pseudo(element).md5, cutoffs.get(element)] for element in elements}
+
+
+def run_here(
+    builder: ProcessBuilder, on_stage: Callable[[orm.ProcessNode, str], None] | None = None
+) -> orm.ProcessNode:
+    """Run a WorkChain to its end in this process, with no daemon. Ctrl-C kills it and its jobs."""
+    with local_runner() as runner:
+        process = instantiate(runner, builder)
+        shown = None
+
+        def watch() -> None:
+            nonlocal shown
+            if on_stage is not None and not process.node.is_terminated:
+                if (stage := current_stage(process.node)) != shown:
+                    on_stage(process.node, shown := stage)
+                runner.loop.call_later(STAGE_POLL_SECONDS, watch)
+
+        runner.loop.call_soon(watch)
+        try:
+            runner.run(process)
+        except Exception:
+            # The node records that it was killed or excepted, and its outcome says so.
+            if not process.node.is_terminated:
+                raise
+        return process.node
+
+
+def instantiate(runner: Runner, builder: ProcessBuilder) -> Process:
+    """Validate the inputs and store the node of a process, without starting it."""
+    with _rejections():
+        return runner.instantiate_process(builder)
+
+
+@contextmanager
+def local_runner() -> Iterator[Runner]:
+    """Use a runner that needs no broker, whatever the profile has."""
+    manager = get_manager()
+    runner = manager.create_runner(communicator=None, poll_interval=CHILD_POLL_SECONDS)
+    # Process functions ask the manager for their runner.
+    manager.set_runner(runner)
+    try:
+        yield runner
+    finally:
+        manager.reset_runner()
+
+
+@contextmanager
+def _rejections() -> Iterator[None]:
+    """AiiDA's ports reject a wrong name or value in the overrides with these built-in errors."""
+    try:
+        yield
+    except (ValueError, TypeError, AttributeError, KeyError) as error:
+        raise InputError(f"the WorkChain rejects its inputs: {error}") from error

@@ -1,0 +1,76 @@
+"""The group of a screen, as the record of what has been done."""
+
+from __future__ import annotations
+
+from aiida import orm
+
+from ..core.errors import InputError
+from .summary import Summary, query_runs, summarise, without_run
+
+# The extra of each run, {"version", "key", "handed_over"}, and of the group, {"version", "without_run"}.
+EXTRA = "robustwannier_screen"
+VERSION = 1
+ACTIVE = {"attributes.process_state": {"in": ["created", "waiting", "running"]}}
+RECORDED = ("structure", "source", "formula", "status", "reason")
+
+
+class Ledger:
+    """Finds the run that a key already has, and remembers the structures that never got a run."""
+
+    def __init__(self, label: str) -> None:
+        if not label.strip() or not label.isprintable() or len(label) > 255:
+            raise InputError(f"--group {label!r} must be a label of 1 to 255 printable characters")
+        found = orm.QueryBuilder().append(orm.Group, subclassing=False, filters={"label": label})
+        self.group = found.first(flat=True) or orm.Group(label, description="Wannier functions").store()
+        self._without_run = _recorded(self.group)
+        self._runs: dict[str, int] = {}
+
+    def read(self) -> None:
+        """Read which keys have a run. Call it once no other screen can write to the group."""
+        rows = query_runs(self.group, project=[f"extras.{EXTRA}.key", "id"]).all()
+        self._runs = {key: pk for key, pk in rows if key}
+
+    def find(self, key: str) -> orm.ProcessNode | None:
+        """Return the latest run with this key."""
+        return orm.load_node(self._runs[key]) if key in self._runs else None
+
+    def add(self, key: str, node: orm.ProcessNode) -> None:
+        """Record a run that the daemon does not know yet. It takes the place of an earlier try."""
+        earlier = self.find(key)
+        node.base.extras.set(EXTRA, {"version": VERSION, "key": key, "handed_over": False})
+        self.group.add_nodes(node)
+        if earlier is not None:
+            self.group.remove_nodes(earlier)
+        self._runs[key] = node.pk
+
+    def active(self) -> dict[int, bool]:
+        """Return the PKs of the runs that have not ended, and whether the daemon was given each."""
+        rows = query_runs(self.group, ACTIVE, ["id", "attributes.process_state", f"extras.{EXTRA}"]).all()
+        return {pk: state != "created" or not extra or extra["handed_over"] for pk, state, extra in rows}
+
+    def mark_handed_over(self, pk: int) -> None:
+        """Record that the broker holds the task of a run."""
+        extras = orm.load_node(pk).base.extras
+        extras.set(EXTRA, extras.get(EXTRA) | {"handed_over": True})
+
+    def note(self, summary: Summary) -> None:
+        """Remember why a structure has no run, or forget it now that it has one."""
+        others = [entry for entry in self._without_run if entry["source"] != summary["source"]]
+        entry = [] if summary["uuid"] else [{key: summary[key] for key in RECORDED}]
+        if len(others) + len(entry) != len(self._without_run) or (
+            entry and entry[0] not in self._without_run
+        ):
+            self._without_run = others + entry
+            self.group.base.extras.set(EXTRA, {"version": VERSION, "without_run": self._without_run})
+
+
+def summarise_group(group: orm.Group | None = None) -> list[Summary]:
+    """Return the summaries of a group's runs and refused structures; with no group, of every run."""
+    summaries = [summarise(node) for node in query_runs(group).all(flat=True)]
+    if group is not None:
+        summaries += [without_run(*(entry[key] for key in RECORDED)) for entry in _recorded(group)]
+    return summaries
+
+
+def _recorded(group: orm.Group) -> list[Summary]:
+    return list(group.base.extras.get(EXTRA, {}).get("without_run", []))

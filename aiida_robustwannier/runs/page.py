@@ -1,0 +1,52 @@
+"""One HTML file with the table and the band plots of a screen. It needs no other file and no network."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Sequence
+from pathlib import Path
+
+from aiida import orm
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from .. import __version__
+from ..formats.atomic import check_writable, write_text
+from .figures import plot_run, render
+from .names import printable
+from .summary import Summary
+from .tables import HEADINGS, TEXT_COLUMNS, begins_with, cells, remarks, tally
+
+OPENING = "<!DOCTYPE html>\n<!-- aiida-robustwannier report, version 1 -->\n"
+# A plot takes about 50 kB and a third of a second.
+MOST_PLOTS = 200
+PLOT_DPI = 90
+
+
+def check_html(path: Path, force: bool = False) -> None:
+    """Refuse a file that `write_html` would refuse."""
+    check_writable(path, force or begins_with(path, OPENING))
+
+
+def write_html(path: Path, summaries: Sequence[Summary], title: str, force: bool = False) -> None:
+    """Write the report. An earlier report is replaced; any other file needs `force`."""
+    compared = [summary for summary in summaries if summary["status"] == "ok" and summary["eta"] is not None]
+    worst_first = sorted(compared, key=lambda summary: -summary["eta"])
+    plotted = {summary["uuid"]: summary for summary in worst_first[:MOST_PLOTS]}
+    environment = Environment(
+        loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
+    )
+    page = environment.get_template("report.html").render(
+        title=printable(title),
+        tally=tally(summaries),
+        version=__version__,
+        headings=HEADINGS,
+        text_columns=TEXT_COLUMNS,
+        rows=[(summary, cells(summary), remarks(summary)) for summary in summaries],
+        plots={uuid: (summary, _picture(uuid)) for uuid, summary in plotted.items()},
+        left_out=max(0, len(compared) - MOST_PLOTS),
+    )
+    write_text(path, OPENING + page, force or begins_with(path, OPENING))
+
+
+def _picture(uuid: str) -> str:
+    return base64.b64encode(render(plot_run(orm.load_node(uuid)), "png", PLOT_DPI)).decode()

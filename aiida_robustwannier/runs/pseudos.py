@@ -1,0 +1,148 @@
+"""Find a family of pseudopotentials, or make one from a folder of UPF files."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import json
+import math
+import re
+from pathlib import Path
+
+from aiida import orm
+from aiida_pseudo.data.pseudo import UpfData
+from aiida_pseudo.groups.family import CutoffsPseudoPotentialFamily, PseudoPotentialFamily
+
+from ..core.errors import InputError
+from ..workflows.pseudos import INSTALL
+from .names import seedname
+from .profile import exclusive
+
+DEFAULT_FAMILY = next(iter(INSTALL))
+FOLDER_PREFIX = "robustwannier/pseudos/"
+CUTOFF_KEYS = ("cutoff_wfc", "cutoff_rho")
+# The name goes into pw.x's input, which keeps 80 characters of it and knows no escapes.
+PLAIN_FILE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.+-]{0,70}")
+
+
+class FamilyError(InputError):
+    """There are no usable pseudopotentials at all. That is no fault of one structure, and stops a screen."""
+
+
+def find_family(source: str | Path | None = None, preferred: str = DEFAULT_FAMILY) -> PseudoPotentialFamily:
+    """Return the family in a folder, or the installed family with that label.
+
+    With no `source` it is the `preferred` family, or else the only installed one.
+    """
+    if source is not None and Path(source).is_dir():
+        return import_folder(Path(source))
+    if source is not None and Path(source).exists():
+        raise FamilyError(f"--pseudos {source} is a file; give the folder that holds one UPF file an element")
+    families = orm.QueryBuilder().append(PseudoPotentialFamily).all(flat=True)
+    labelled = {family.label: family for family in families if family.pseudo_type == "pseudo.upf"}
+    installed = sorted(label for label in labelled if not label.startswith(FOLDER_PREFIX))
+    if (label := preferred if source is None else str(source)) in labelled:
+        return labelled[label]
+    if source is None and len(installed) == 1:
+        return labelled[installed[0]]
+    problem = "no pseudopotentials were given"
+    if source is not None:
+        problem = f"--pseudos {source} is neither a folder nor an installed family of UPF files"
+    choice = f"one of the families {', '.join(installed)}, or " if installed else ""
+    raise FamilyError(
+        f"{problem}. Give --pseudos {choice}a folder of UPF files, or install a family with "
+        f"`{INSTALL[preferred]}`"
+    )
+
+
+def import_folder(folder: Path) -> PseudoPotentialFamily:
+    """Return a family with the folder's UPF files and `cutoffs.json`. The same content is stored once."""
+    try:
+        paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+        contents = {path: path.read_bytes() for path in paths if path.suffix.lower() == ".upf"}
+        hints = (folder / "cutoffs.json").read_bytes() if folder / "cutoffs.json" in paths else None
+    except OSError as error:
+        raise FamilyError(f"cannot read {error.filename}: {error.strerror}") from error
+    if not contents:
+        raise FamilyError(
+            f"{folder} holds no .upf file. Put one there for each element, or install a family with "
+            f"`{INSTALL[DEFAULT_FAMILY]}`"
+        )
+    digests = sorted(hashlib.sha256(content).digest() for content in [*contents.values(), hints or b""])
+    name = seedname(folder.resolve().name)
+    label = f"{FOLDER_PREFIX}{name}-{hashlib.sha256(b''.join(digests)).hexdigest()[:12]}"
+    with exclusive("pseudos", wait=True):
+        query = orm.QueryBuilder().append(PseudoPotentialFamily, filters={"label": label})
+        if family := query.first(flat=True):
+            return family
+        pseudos = _parse_pseudos(contents)
+        cutoffs = None if hints is None else _parse_cutoffs(folder / "cutoffs.json", hints, list(pseudos))
+        return _store_family(label, list(pseudos.values()), cutoffs)
+
+
+def _parse_pseudos(contents: dict[Path, bytes]) -> dict[str, UpfData]:
+    pseudos: dict[str, UpfData] = {}
+    paths: dict[str, Path] = {}
+    for path, content in contents.items():
+        pseudo = _parse_pseudo(path, content)
+        if (other := paths.setdefault(pseudo.element, path)) != path:
+            raise FamilyError(
+                f"{other} and {path.name} are both for {pseudo.element}; "
+                "the folder must hold one UPF file for each element"
+            )
+        pseudos[pseudo.element] = pseudo
+    return pseudos
+
+
+def _parse_pseudo(path: Path, content: bytes) -> UpfData:
+    try:
+        text = content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        # Only the authors' names in the comments are ever outside ASCII, and aiida-pseudo wants UTF-8.
+        text = content.decode("latin-1")
+    ending = "</UPF>" if "<UPF" in text else "</PP_RHOATOM>"
+    if "<PP_HEADER" in text and ending not in text:
+        raise FamilyError(f"{path} is cut short: it has no {ending}. Download it again.")
+    plain = PLAIN_FILE_NAME.fullmatch(path.name)
+    try:
+        pseudo = UpfData.get_or_create(
+            io.BytesIO(text.encode()), filename=path.name if plain else "pseudo.upf"
+        )
+    except ValueError as error:
+        # The rest of aiida-pseudo's message is the whole file.
+        cause = str(error).partition(" from the UPF content")[0]
+        raise FamilyError(f"{path} is not a usable UPF file ({cause}); replace or remove it") from None
+    if not pseudo.is_stored and not plain:
+        pseudo = UpfData(io.BytesIO(text.encode()), filename=f"{pseudo.element}.upf")
+    return pseudo
+
+
+def _parse_cutoffs(path: Path, content: bytes, elements: list[str]) -> dict[str, dict[str, float]]:
+    form = '{"Si": {"cutoff_wfc": 30, "cutoff_rho": 120}, ...}, in Ry'
+    try:
+        listed = json.loads(content)
+    except ValueError as error:
+        raise FamilyError(f"{path} is not JSON ({error}); it must read {form}") from error
+    cutoffs = {}
+    for element in elements:
+        entry = listed.get(element) if isinstance(listed, dict) else None
+        values = [entry.get(key) for key in CUTOFF_KEYS] if isinstance(entry, dict) else [None]
+        if not all(type(value) in (int, float) and 0 < value < math.inf for value in values):  # type: ignore[operator]
+            raise FamilyError(f"{path} gives {json.dumps(entry)} for {element}; it must read {form}")
+        cutoffs[element] = {key: float(listed[element][key]) for key in CUTOFF_KEYS}
+    return cutoffs
+
+
+def _store_family(
+    label: str, pseudos: list[UpfData], cutoffs: dict[str, dict[str, float]] | None
+) -> PseudoPotentialFamily:
+    kind = PseudoPotentialFamily if cutoffs is None else CutoffsPseudoPotentialFamily
+    family = kind(label="unfinished", description="Imported from a folder by aiida-robustwannier")
+    # It takes its label last, so that an import that is interrupted is never found.
+    family.label = f"{FOLDER_PREFIX}unfinished-{family.uuid}"
+    family.store()
+    family.add_nodes([pseudo.store() for pseudo in pseudos])
+    if cutoffs is not None:
+        family.set_cutoffs(cutoffs, "normal", unit="Ry")
+    family.label = label
+    return family

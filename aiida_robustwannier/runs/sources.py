@@ -1,0 +1,153 @@
+"""Where a run starts: a structure file, a structure node, or a finished pw.x calculation."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from aiida import orm
+from aiida.common import MultipleObjectsError, NotExistent
+
+from ..calculations.structure import check_structure_node, from_atoms
+from ..core.errors import InputError
+from ..formats.source import blame
+from ..structures import is_structure_name, read_structure
+from .names import printable
+
+# In Å. Coarser than rounding errors between versions of the readers, finer than any file's digits matter.
+FINGERPRINT_DECIMALS = 7
+NAMES_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Start:
+    """What the WorkChain starts from: a structure with its moments, or a parent calculation."""
+
+    structure: orm.StructureData | None = None
+    moments: dict[str, float] = field(default_factory=dict)
+    parent: orm.Node | None = None
+
+    @property
+    def formula(self) -> str | None:
+        """The formula with its counts reduced, where there is a structure."""
+        return None if self.structure is None else self.structure.get_formula(mode="hill_compact")
+
+    @property
+    def computer(self) -> str | None:
+        """The label of the computer that holds the parent's files."""
+        nodes = [self.parent, *getattr(self.parent, "called_descendants", ())] if self.parent else []
+        return next((node.computer.label for node in nodes if node.computer), None)
+
+    def fingerprint(self) -> Any:
+        """Return JSON data that is equal for equal starts, whatever file they came from."""
+        if self.structure is None:
+            return self.parent and self.parent.uuid
+        sites = self.structure.sites
+        lengths = np.array([*self.structure.cell, *(site.position for site in sites)])
+        return [
+            (lengths.round(FINGERPRINT_DECIMALS) + 0.0).tolist(),
+            [site.kind_name for site in sites],
+            {kind.name: kind.symbol for kind in self.structure.kinds},
+            [bool(periodic) for periodic in self.structure.pbc],
+            self.moments,
+        ]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's path or a node's identifier, and the name under which its result is listed."""
+
+    location: str
+    name: str
+
+    @classmethod
+    def at(cls, location: str | Path) -> Source:
+        """Return the source for a path or an identifier, as a user typed it."""
+        return cls(str(location), printable(Path(location).name or str(location)))
+
+    def load(self) -> Start:
+        """Read and check the source. A file wins over a node of the same name."""
+        if _exists(self.location):
+            structure, moments = from_atoms(read_structure(self.location))
+            structure.label = self.name
+            return Start(structure, moments)
+        try:
+            node = orm.load_node(printable(self.location))
+        except MultipleObjectsError as error:
+            raise InputError(f"{self.location} names several nodes; give its PK or UUID") from error
+        except (NotExistent, ValueError, OverflowError) as error:
+            raise InputError(f"{self.location}: there is no such file, and no such node") from error
+        return _start_from_node(node)
+
+
+def collect_sources(
+    locations: Iterable[str | Path], group: str | None = None, note: Callable[[str], None] = warnings.warn
+) -> list[Source]:
+    """Return the sources at these locations and in a group.
+
+    A folder stands for the structure files directly in it; `note` hears of whatever else it holds.
+    """
+    sources = []
+    for location in locations:
+        if _exists(location) and Path(location).is_dir():
+            sources += [Source.at(path) for path in _files_in(Path(location), note)]
+        else:
+            sources.append(Source.at(location))
+    if group is not None:
+        nodes = sorted(load_group(group).nodes, key=lambda node: node.pk)
+        if not nodes:
+            raise InputError(f"the group {group!r} is empty; add structures with `verdi group add-nodes`")
+        sources += [Source(node.uuid, printable(node.label) or f"node {node.pk}") for node in nodes]
+    return list(dict.fromkeys(sources))
+
+
+def load_group(identifier: str) -> orm.Group:
+    """Return the group with this label or, failing that, this PK or UUID."""
+    for load in (lambda: orm.load_group(label=identifier), lambda: orm.load_group(identifier)):
+        try:
+            return load()
+        except (NotExistent, MultipleObjectsError, ValueError, OverflowError):
+            continue
+    raise InputError(f"{identifier!r} does not name one group; see `verdi group list`")
+
+
+def _exists(location: str | Path) -> bool:
+    try:
+        return Path(location).exists()
+    except OSError:
+        # It may not be looked at; the reader says why.
+        return True
+
+
+def _files_in(folder: Path, note: Callable[[str], None]) -> list[Path]:
+    try:
+        paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    except OSError as error:
+        raise InputError(f"cannot list {folder}: {error.strerror}") from error
+    files = [path for path in paths if is_structure_name(path) and not path.is_dir()]
+    if not files:
+        raise InputError(
+            f"{folder} holds no file with the name of a structure (.cif, POSCAR, .xyz, .xsf, .in). "
+            f"Name the files themselves, as in {folder}/* or {folder}/*/POSCAR"
+        )
+    if others := [path.name for path in sorted(set(paths) - set(files))]:
+        more = f" and {len(others) - NAMES_SHOWN} more" if len(others) > NAMES_SHOWN else ""
+        names = ", ".join(others[:NAMES_SHOWN])
+        note(printable(f"Passing over {names}{more} in {folder}: not named as structure files."))
+    return files
+
+
+def _start_from_node(node: orm.Node) -> Start:
+    if isinstance(node, orm.StructureData):
+        with blame(f"node {node.pk}"):
+            check_structure_node(node)
+        return Start(node)
+    if isinstance(node, orm.ProcessNode | orm.RemoteData):
+        return Start(parent=node)
+    raise InputError(
+        f"node {node.pk} is a {type(node).__name__}; give a StructureData or a finished pw.x calculation"
+    )

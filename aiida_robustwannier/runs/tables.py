@@ -1,0 +1,118 @@
+"""Summaries as the cells of a table, and as CSV."""
+
+from __future__ import annotations
+
+import csv
+import io
+import os
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..formats.atomic import check_writable, write_text
+from .summary import Summary
+
+CSV_COLUMNS = (
+    *("structure", "formula", "status", "reason", "kmesh", "num_wann", "spread", "eta", "eta_max"),
+    *("tolerance_met", "continuous", "converged", "min_overlap", "chern", "time_reversal", "z2", "warnings"),
+    *("seconds", "pk", "uuid", "source"),
+)
+CSV_HEADER = ",".join(CSV_COLUMNS)
+# A spreadsheet evaluates a cell that starts with one of these.
+FORMULA_STARTS = ("=", "+", "-", "@")
+
+HEADINGS = (
+    "Structure",
+    "Formula",
+    "Status",
+    "Mesh",
+    "Functions",
+    "Ω (Å²)",
+    "η (meV)",
+    "η_max",
+    "Time (s)",
+    "PK",
+)
+TEXT_COLUMNS = 4
+
+
+def mesh_text(mesh: Sequence[int] | None, times: str = "×") -> str:
+    """Return a mesh as 4×4×4."""
+    return times.join(map(str, mesh or ()))
+
+
+def cells(summary: Summary) -> list[str]:
+    """Return the texts under `HEADINGS`."""
+
+    def number(key: str, decimals: int) -> str:
+        return "" if summary[key] is None else f"{summary[key]:.{decimals}f}"
+
+    return [
+        summary["structure"],
+        summary["formula"] or "",
+        summary["status"],
+        mesh_text(summary["kmesh"]),
+        str(len(summary["spreads"] or ()) or ""),
+        number("spread", 3),
+        number("eta", 2),
+        number("eta_max", 1),
+        number("seconds", 0),
+        number("pk", 0),
+    ]
+
+
+def remarks(summary: Summary) -> list[str]:
+    """Return what a reader must know beside the numbers: the reason and the warnings."""
+    return [*filter(None, [summary["reason"]]), *summary["warnings"]]
+
+
+def tally(summaries: Sequence[Summary]) -> str:
+    """Return a sentence that counts the statuses."""
+    counts = Counter(summary["status"] for summary in summaries)
+    parts = [
+        f"{counts[status]} {status}" for status in ("ok", "refused", "failed", "running") if counts[status]
+    ]
+    if missed := sum(
+        summary["tolerance_met"] is False and summary["status"] == "ok" for summary in summaries
+    ):
+        parts[0] += f" ({missed} above the tolerance)"
+    return f"{len(summaries)} structure{'' if len(summaries) == 1 else 's'}: {', '.join(parts) or 'none'}."
+
+
+def check_csv(path: Path, force: bool = False) -> None:
+    """Refuse a file that `write_csv` would refuse."""
+    check_writable(path, force or begins_with(path, f"{CSV_HEADER}\r\n"))
+
+
+def write_csv(path: Path, summaries: Sequence[Summary], force: bool = False) -> None:
+    """Write one row for each summary. An earlier table of ours is replaced; any other file needs `force`."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(CSV_COLUMNS)
+    for summary in summaries:
+        row = summary | {
+            "kmesh": mesh_text(summary["kmesh"], "x"),
+            "num_wann": len(summary["spreads"] or ()) or None,
+            "chern": summary["chern"] and str(summary["chern"]),
+            "z2": summary["z2"] and str(summary["z2"]),
+            "warnings": " ".join(summary["warnings"]),
+        }
+        writer.writerow([_csv_cell(row[column]) for column in CSV_COLUMNS])
+    write_text(path, text.getvalue(), force or begins_with(path, f"{CSV_HEADER}\r\n"))
+
+
+def begins_with(path: Path, start: str) -> bool:
+    """Tell whether a file exists and begins as one that we wrote."""
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):  # noqa: PTH113 (it never raises)
+        return False
+    with path.open("rb") as file:
+        return file.read(len(start)) == start.encode()
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str) and value.lstrip().startswith(FORMULA_STARTS):
+        return f"'{value}"
+    return value
