@@ -46,9 +46,8 @@ def construct_real(
         half, rest = path[: size // 2 + 1], path[size // 2 + 1 :]
         frame[half] = carried[: len(half)]
         # On an odd mesh the two halves meet one step beyond the last point of the first.
-        obstruction = adjoint(carried[-1]) @ _image(
-            overlaps.mesh, sewing, frame, path[(size + 1) // 2 % size]
-        )
+        seam = path[(size + 1) // 2 % size]
+        obstruction = adjoint(carried[-1]) @ _image(overlaps.mesh, sewing, frame, seam)
         logarithms, phases = _remove_in_stages(polar(obstruction + reflect(obstruction)), rng)
         for logarithm in logarithms:
             frame[half] = frame[half] @ logarithm.powers(np.arange(len(half)) / size)
@@ -65,13 +64,8 @@ def require_real(overlaps: Overlaps, time_reversal: TimeReversal) -> np.ndarray:
     """Return the unitary sewing matrices, or raise NotRealError with the reason why they are of no use."""
     mesh = overlaps.mesh
     if time_reversal.square == 0:
-        measure = (
-            ""
-            if time_reversal.residual is None
-            else f" (by {time_reversal.residual:.1e} or more in the overlaps)"
-        )
         raise NotRealError(
-            f"no real functions exist: these bands break time reversal{measure}. That is expected of a "
+            "no real functions exist: these bands break time reversal. That is expected of a "
             "magnet; otherwise converge the wavefunctions further, and keep degenerate bands together"
         )
     if time_reversal.square == -1:

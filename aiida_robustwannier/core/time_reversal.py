@@ -30,6 +30,8 @@ CLEAR_FACTOR = 10.0
 COMBINATIONS = 4
 # Transport through an overlap with a smaller singular value turns noise into a false violation.
 WEAK_LINK = 0.05
+# In eV. Noise in the sewing matrices times a band width stays below this.
+SAME_HAMILTONIAN = 5e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +79,30 @@ def find_time_reversal(overlaps: Overlaps) -> TimeReversal:
         return best
     doubtful = mismatch < TOLERANCE and has_weak_link(overlaps, WEAK_LINK)
     return TimeReversal(None if doubtful else 0, residual=lowest)
+
+
+def list_doubts(overlaps: Overlaps, found: TimeReversal, real: bool) -> Iterator[str]:
+    """Yield warnings on the verdict, and with `real` on how real the functions and their Hamiltonian are."""
+    residual, energies = found.residual or 0.0, overlaps.energies
+    if found.square == 0 and residual < CLEAR_FACTOR * TOLERANCE:
+        yield (
+            f"Time reversal is broken by only {residual:.0e}, which poorly converged wavefunctions can cause "
+            "too; if the system is not magnetic, converge them further."
+        )
+    if not real or found.sewing is None:
+        return
+    if residual > NOISE:
+        yield (
+            f"The overlaps keep time reversal only to {residual:.0e}, so the functions are no more real than "
+            "that; converge the wavefunctions further."
+        )
+    if energies is not None:
+        differences = energies[np.asarray(overlaps.mesh.opposite)][:, :, None] - energies[:, None]
+        if (violation := np.abs(differences * found.sewing).max()) > SAME_HAMILTONIAN:
+            yield (
+                f"The functions are real but their Hamiltonian is not: the energies break time reversal by "
+                f"{violation:.2g} eV."
+            )
 
 
 def has_weak_link(overlaps: Overlaps, least: float) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from aiida_robustwannier.core.linalg import adjoint
-from aiida_robustwannier.core.time_reversal import find_time_reversal
+from aiida_robustwannier.core.time_reversal import find_time_reversal, list_doubts
 from aiida_robustwannier.models import haldane, kane_mele
 from tests.core.random_models import random_model, rebased, rounded, scrambled, side_by_side, with_partner
 from tests.reference_models import dirac, stacked
@@ -123,3 +123,25 @@ def test_a_slight_violation_is_reported_with_its_size():
     first, second = (find_time_reversal(haldane(1, 1, phi).overlaps((12, 12))) for phi in (0.001, 0.002))
     assert first.square == second.square == 0
     assert second.residual == pytest.approx(2 * first.residual, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("phi", "bands", "decimals", "real", "words"),
+    [
+        (0, 1, 12, True, None),
+        (0, 2, 12, True, None),
+        (0.1, 1, 12, False, None),
+        (0.1, 2, 12, False, None),
+        (0.001, 1, 12, False, "broken by only"),
+        (0, 1, 4, True, "no more real than that"),
+        (0.1, 2, 12, True, "their Hamiltonian is not"),
+    ],
+)
+def test_a_doubtful_verdict_and_a_hamiltonian_that_stays_complex_get_a_warning(
+    phi, bands, decimals, real, words
+):
+    model = haldane(1, 1, phi)
+    model.bands = np.arange(bands)
+    overlaps = rounded(model.overlaps((12, 12)), decimals)
+    doubts = list(list_doubts(overlaps, find_time_reversal(overlaps), real))
+    assert [words in doubt for doubt in doubts] == ([True] if words else [])
