@@ -1,0 +1,1 @@
+"""The calcfunctions and CalcJobs."""

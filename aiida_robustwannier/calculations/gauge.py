@@ -1,0 +1,146 @@
+"""The calcfunction `robustwannier.gauge`: overlaps in, an .amn and a report out."""
+
+from __future__ import annotations
+
+import io
+import shutil
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from aiida import orm
+from aiida.engine import ExitCode, Process, calcfunction
+
+from ..core.errors import InputError, RobustWannierError
+from ..core.options import Options
+from ..core.result import Report, Result
+from ..core.threads import use_threads
+from ..core.wannierize import wannierize
+from ..formats.amn import write_amn
+from ..formats.handover import guided_input
+from ..formats.nnkp import read_nnkp
+from ..formats.seedname import Seed, read_seedname
+from ..formats.win import format_win
+from .fingerprint import SOURCE_HASH
+
+SEEDNAME = "aiida"
+WINDOWS = ("dis_win_min", "dis_win_max", "dis_froz_min", "dis_froz_max")
+EXTENSIONS = ("win", "nnkp", "mmn", "eig")
+
+
+@calcfunction
+def gauge(
+    overlaps: orm.FolderData,
+    nnkp_file: orm.SinglefileData | None = None,
+    parameters: orm.Dict | None = None,
+    source: str = SOURCE_HASH,
+) -> Any:
+    """Make a maximally localised gauge from overlaps, with no trial orbitals.
+
+    :param overlaps: A folder with one .mmn, the .eig where energies are needed, and the .win or .nnkp.
+    :param nnkp_file: The .nnkp, when the folder has neither it nor a .win.
+    :param parameters: The fields of `Options`, the seed among them; with no .win also num_bands and spinors.
+    :param source: A hash of the package's code, for the cache. Leave it as it is.
+    """
+    process, start = Process.current(), time.perf_counter()
+    assert isinstance(process, Process)
+    with TemporaryDirectory() as folder:
+        try:
+            return _compute(Path(folder), overlaps, nnkp_file, parameters.get_dict() if parameters else {})
+        except RobustWannierError as error:
+            if error.report is not None:
+                process.out("report", orm.Dict(error.report.to_dict()))
+            return ExitCode(error.exit_code, str(error).replace(f"{folder}/", ""))
+        except Exception as error:  # A full disk or memory must fail this run, and not its whole workflow.
+            process.logger.exception("the gauge failed")
+            return ExitCode(
+                RobustWannierError.exit_code, f"{type(error).__name__}: {error}", invalidates_cache=True
+            )
+        finally:
+            process.node.base.extras.set("seconds", round(time.perf_counter() - start, 3))
+
+
+def split_parameters(parameters: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:
+    """Return the options in the parameters, and the rest, which says what an .nnkp does not."""
+    rest = {name: parameters[name] for name in ("num_bands", "spinors") if name in parameters}
+    if type(rest.get("num_bands", 1)) is not int or not isinstance(rest.get("spinors", False), bool):
+        raise InputError(f"num_bands must be an integer and spinors true or false, but they are {rest}")
+    return Options.from_dict({name: value for name, value in parameters.items() if name not in rest}), rest
+
+
+def win_from_nnkp(path: Path, parameters: Mapping[str, Any]) -> str:
+    """Return a .win with the cell and k-points of an .nnkp, and the bands and windows of the parameters."""
+    nnkp = read_nnkp(path)
+    keywords = {name: parameters.get(name) for name in ("num_bands", *WINDOWS)}
+    keywords["num_wann"] = parameters.get("num_wann") or parameters["num_bands"]
+    keywords["spinors"] = parameters.get("spinors", nnkp.spinors)
+    return format_win(keywords | {"mp_grid": nnkp.mesh.shape}, nnkp.cell, nnkp.mesh.listed)
+
+
+def guides(report: Report, spinors: bool) -> orm.List:
+    """Return the `projections` that tell Wannier90 where our functions lie."""
+    return orm.List(guided_input(report.centres or [], spinors=spinors).projections)
+
+
+def _compute(folder: Path, overlaps: Any, nnkp_file: Any, parameters: dict[str, Any]) -> dict[str, orm.Data]:
+    options, rest = split_parameters(parameters)
+    _unpack(folder, overlaps, nnkp_file, parameters)
+    seed = read_seedname(folder / SEEDNAME, need_energies=options.split)
+    options = replace(
+        options, **{name: value for name, value in seed.settings.items() if name not in parameters}
+    )
+    states = replace(seed.overlaps, spinors=rest.get("spinors", seed.overlaps.spinors))
+    # A daemon worker has one core, and shares the machine with other workers.
+    with use_threads(1):
+        result = wannierize(states, options)
+    result.report.warnings[:0] = seed.warnings
+    write_amn(seed.path("amn"), result.gauge, states.mesh)
+    return {
+        "amn": orm.SinglefileData(io.BytesIO(seed.path("amn").read_bytes()), filename=f"{SEEDNAME}.amn"),
+        "report": orm.Dict(result.report.to_dict()),
+        "obstructions": _obstructions(result),
+        "projections": guides(result.report, states.spinors),
+        "wannier90_input": _wannier90_input(seed),
+    }
+
+
+def _unpack(folder: Path, overlaps: Any, nnkp_file: Any, parameters: Mapping[str, Any]) -> None:
+    """Write the input files under our own seedname."""
+    names = overlaps.base.repository.list_object_names()
+    stems = [name.removesuffix(".mmn") for name in names if name.endswith(".mmn")]
+    if len(stems) != 1:
+        raise InputError(
+            f"the folder of overlaps must hold one .mmn, but it holds {', '.join(names) or 'nothing'}"
+        )
+    sources = {kind: (overlaps, name) for kind in EXTENSIONS if (name := f"{stems[0]}.{kind}") in names}
+    if nnkp_file is not None:
+        sources["nnkp"] = nnkp_file, nnkp_file.filename
+    for kind, (node, name) in sources.items():
+        with (
+            node.base.repository.open(name, "rb") as stream,
+            (folder / f"{SEEDNAME}.{kind}").open("wb") as file,
+        ):
+            shutil.copyfileobj(stream, file)
+    if "win" not in sources and "nnkp" in sources and "num_bands" in parameters:
+        (folder / f"{SEEDNAME}.win").write_text(win_from_nnkp(folder / f"{SEEDNAME}.nnkp", parameters))
+
+
+def _obstructions(result: Result) -> orm.ArrayData:
+    arrays = orm.ArrayData()
+    for number, obstruction in enumerate(result.obstructions, 1):
+        arrays.set_array(f"phases_{number}", obstruction.phases)
+    stages = [{"label": o.label, "axes": list(o.axes), "method": o.method} for o in result.obstructions]
+    arrays.base.attributes.set("stages", stages)
+    return arrays
+
+
+def _wannier90_input(seed: Seed) -> orm.FolderData:
+    """Return what Wannier90 reads. The repository stores equal files once, so the .mmn takes no more room."""
+    files = orm.FolderData()
+    for path in map(seed.path, ("mmn", "eig", "amn")):
+        if path.exists():
+            files.base.repository.put_object_from_file(str(path), path.name)
+    return files

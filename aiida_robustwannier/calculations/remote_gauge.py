@@ -1,0 +1,86 @@
+"""The gauge as a job that runs next to the overlaps."""
+
+from __future__ import annotations
+
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from aiida import orm
+from aiida.common.datastructures import CalcInfo, CodeInfo
+from aiida.common.folders import Folder
+from aiida.engine import CalcJob
+
+from ..core import errors
+from .gauge import SEEDNAME, split_parameters, win_from_nnkp
+
+ERRORS = (
+    errors.RobustWannierError,
+    errors.InputError,
+    errors.WindowError,
+    errors.ChernError,
+    errors.NotContinuousError,
+    errors.NotRealError,
+)
+MESSAGES = "aiida.err"
+
+
+class RemoteGaugeCalculation(CalcJob):
+    """Run `aiida-robustwannier gauge` on a computer, so that the overlaps are neither copied nor stored."""
+
+    @classmethod
+    def define(cls, spec: Any) -> None:
+        """Define the ports and the exit codes, which are those of the calcfunction."""
+        super().define(spec)
+        spec.input("overlaps", valid_type=orm.RemoteData, help="A folder with aiida.mmn and aiida.eig.")
+        spec.input("nnkp_file", valid_type=orm.SinglefileData, help="The .nnkp of those overlaps.")
+        spec.input(
+            "parameters",
+            valid_type=orm.Dict,
+            validator=_check_parameters,
+            help="As for the calcfunction; num_bands is required.",
+        )
+        options = spec.inputs["metadata"]["options"]
+        options["parser_name"].default = "robustwannier.remote_gauge"
+        options["input_filename"].default = f"{SEEDNAME}.win"
+        options["output_filename"].default = f"{SEEDNAME}.json"
+        spec.output("report", valid_type=orm.Dict, help="Spreads, centres and verdicts.")
+        spec.output("amn", valid_type=orm.SinglefileData, help="The gauge.")
+        spec.output("projections", valid_type=orm.List, help="The centres, as guides for Wannier90.")
+        spec.default_output_node = "report"
+        for error in ERRORS:
+            spec.exit_code(error.exit_code, error.exit_label, message="{reason}", invalidates_cache=True)
+
+    def prepare_for_submission(self, folder: Folder) -> CalcInfo:
+        """Write the .win and link the overlaps."""
+        parameters = self.inputs.parameters.get_dict()
+        options, _ = split_parameters(parameters)
+        nnkp = Path(folder.get_abs_path(f"{SEEDNAME}.nnkp"))
+        nnkp.write_bytes(self.inputs.nnkp_file.get_content(mode="rb"))
+        nnkp.with_suffix(".win").write_text(win_from_nnkp(nnkp, parameters))
+        nnkp.unlink()
+
+        flags = {"--no-minimize": not options.minimize, "--real": options.real, "--split": options.split}
+        command = CodeInfo()
+        command.code_uuid, command.withmpi = self.inputs.code.uuid, False
+        command.cmdline_params = ["gauge", SEEDNAME, "--json", "--force", "--seed", str(options.seed)]
+        command.cmdline_params += [flag for flag, wanted in flags.items() if wanted]
+        command.stdout_name, command.stderr_name = self.options.output_filename, MESSAGES
+
+        overlaps = self.inputs.overlaps
+        info = CalcInfo()
+        info.codes_info = [command]
+        info.remote_symlink_list = [
+            (overlaps.computer.uuid, str(PurePosixPath(overlaps.get_remote_path(), name)), name)
+            for name in (f"{SEEDNAME}.mmn", f"{SEEDNAME}.eig")
+        ]
+        info.retrieve_list = [self.options.output_filename, MESSAGES]
+        info.retrieve_temporary_list = [f"{SEEDNAME}.amn"]
+        return info
+
+
+def _check_parameters(parameters: orm.Dict, _: Any) -> str | None:
+    try:
+        _, rest = split_parameters(parameters.get_dict())
+    except errors.InputError as error:
+        return str(error)
+    return None if "num_bands" in rest else "num_bands is required"

@@ -1,0 +1,96 @@
+"""Structures as nodes, and their reduction to the primitive cell."""
+
+from __future__ import annotations
+
+import re
+from itertools import count
+from typing import Any
+
+from aiida import orm
+from aiida.engine import ExitCode, calcfunction
+from ase import Atoms
+
+from ..core.errors import InputError
+from ..structures import check_structure, kind_names, reduce_to_primitive, set_kind_names
+from ..structures.check import MOMENT_TOLERANCE, collinear_moments
+from .fingerprint import SOURCE_HASH
+
+
+def from_atoms(atoms: Atoms) -> tuple[orm.StructureData, dict[str, float]]:
+    """Return the structure, and the magnetic moment of each kind if there are any.
+
+    A node holds no moments, so atoms whose moments differ become different kinds: Ni1 and Ni2.
+    """
+    given, moments = kind_names(atoms), collinear_moments(atoms)
+    kinds: list[tuple[str, float]] = []
+    sites = []
+    for name, moment in zip(given, moments.tolist(), strict=True):
+        same = (
+            i for i, kind in enumerate(kinds) if kind[0] == name and abs(kind[1] - moment) < MOMENT_TOLERANCE
+        )
+        if (index := next(same, len(kinds))) == len(kinds):
+            kinds.append((name, moment))
+        sites.append(index)
+    symbols = dict(zip(given, atoms.symbols, strict=True))
+    names = _short_names([name for name, _ in kinds], symbols)
+    structure = _to_node(atoms, [names[index] for index in sites])
+    magnetic = any(abs(moment) >= MOMENT_TOLERANCE for _, moment in kinds)
+    return structure, {name: kind[1] for name, kind in zip(names, kinds, strict=True)} if magnetic else {}
+
+
+def check_structure_node(structure: Any) -> Atoms:
+    """Return the atoms of a node, or raise an `InputError` when no calculation can be made for it."""
+    if not isinstance(structure, orm.StructureData):
+        raise InputError(f"the structure is {structure!r}; it must be a StructureData")
+    if structure.is_alloy or structure.has_vacancies:
+        raise InputError(f"{structure.get_formula()} has partly occupied sites; build an ordered supercell")
+    names = structure.get_site_kindnames()
+    symbols = [structure.get_kind(name).symbol for name in names]
+    atoms = Atoms(
+        symbols, [site.position for site in structure.sites], cell=structure.cell, pbc=structure.pbc
+    )
+    set_kind_names(atoms, names)
+    check_structure(atoms)
+    return atoms
+
+
+def prepared_atoms(structure: Any, keep_cell: bool) -> tuple[Atoms, list[str]]:
+    """Return the atoms that will be computed, and sentences on how they differ from the structure."""
+    atoms = check_structure_node(structure)
+    # A subclass, such as the one with Hubbard parameters, holds data that refers to its atoms by number.
+    return reduce_to_primitive(atoms, keep_cell=keep_cell or type(structure) is not orm.StructureData)
+
+
+@calcfunction
+def prepare_structure(structure: orm.StructureData, keep_cell: orm.Bool, source: str = SOURCE_HASH) -> Any:
+    """Check a structure and reduce it to its primitive cell. There is a new `structure` only if it changed."""
+    try:
+        atoms, changes = prepared_atoms(structure, keep_cell.value)
+    except InputError as error:
+        return ExitCode(error.exit_code, str(error))
+    return {"changes": orm.List(changes)} | (
+        {"structure": _to_node(atoms, kind_names(atoms))} if changes else {}
+    )
+
+
+def _to_node(atoms: Atoms, names: list[str]) -> orm.StructureData:
+    structure = orm.StructureData(cell=atoms.cell[:].tolist(), pbc=[bool(periodic) for periodic in atoms.pbc])
+    for name, symbol, position in zip(names, atoms.symbols, atoms.positions.tolist(), strict=True):
+        structure.append_atom(name=name, symbols=symbol, position=position)
+    return structure
+
+
+def _short_names(names: list[str], symbols: dict[str, str]) -> list[str]:
+    """Return distinct names that pw.x 6 takes: the element, and at most three characters in all."""
+
+    def is_usable(name: str) -> bool:
+        return names.count(name) == 1 and len(name) <= 3 and bool(re.fullmatch(rf"{symbols[name]}\d*", name))
+
+    taken = {name for name in names if is_usable(name)}
+    short = []
+    for name in names:
+        if not is_usable(name):
+            name = next(new for number in count(1) if (new := f"{symbols[name]}{number}") not in taken)
+            taken.add(name)
+        short.append(name)
+    return short

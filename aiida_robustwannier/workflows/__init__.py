@@ -1,0 +1,1 @@
+"""The work chains, and in `decisions` the choices that they make."""

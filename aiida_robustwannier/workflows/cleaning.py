@@ -1,0 +1,29 @@
+"""The emptying of remote folders when a run ends."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+from aiida import orm
+from aiida.common.log import AIIDA_LOGGER
+
+
+def clean_folders(node: orm.ProcessNode) -> int:
+    """Empty the folders of the jobs below a process, over one connection for each computer; return how many."""
+    jobs = defaultdict(list)
+    for job in node.called_descendants:
+        # The folder of a job from the cache belongs to the run that made it.
+        if isinstance(job, orm.CalcJobNode) and "remote_folder" in job.outputs:
+            if not job.base.caching.is_created_from_cache:
+                jobs[job.computer.pk].append(job)  # type: ignore[union-attr]
+    cleaned = 0
+    for group in jobs.values():
+        try:
+            with group[0].get_transport() as transport:
+                for job in group:
+                    job.base.caching.is_valid_cache = False
+                    job.outputs.remote_folder._clean(transport=transport)
+                    cleaned += 1
+        except Exception as error:  # The results are stored, so a lost connection must not void the run.
+            AIIDA_LOGGER.warning(f"remote folders of process {node.pk} were left in place: {error}")
+    return cleaned

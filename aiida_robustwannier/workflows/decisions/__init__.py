@@ -1,0 +1,1 @@
+"""What the work chains decide, as plain functions that need no database."""

@@ -1,0 +1,82 @@
+"""The settings of Quantum ESPRESSO that follow from the crystal or from an earlier run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from math import prod
+from typing import Any
+
+import numpy as np
+
+Namelists = dict[str, dict[str, Any]]
+
+# What describes how one run went about its work, and not the Hamiltonian that later runs must share.
+NOT_INHERITED = {
+    "CONTROL": ("calculation", "restart_mode", "max_seconds", "disk_io", "tprnfor", "tstress", "nstep"),
+    "SYSTEM": ("nbnd",),
+    "ELECTRONS": ("startingpot", "startingwfc", "diago_thr_init"),
+}
+# open_grid.x compares every k-point with every other, and beyond this many a full mesh is quicker.
+MOST_UNFOLDED_KPOINTS = 10_000
+# With fewer k-points than this, symmetry saves less than a further job costs.
+FEWEST_UNFOLDED_KPOINTS = 9
+# The density of a sheet reaches about this far, in Å, beyond its outermost atoms.
+DENSITY_TAIL = 3.0
+
+
+def inherit_parameters(ground_state: Mapping[str, Any], own: Mapping[str, Any], bands: int) -> Namelists:
+    """Return the namelists of an nscf or bands run: those of the scf, then its own, and the number of bands."""
+    parameters = {name: deepcopy(dict(ground_state.get(name, {}))) for name in NOT_INHERITED}
+    for name, keys in NOT_INHERITED.items():
+        for key in keys:
+            parameters[name].pop(key, None)
+    if str(parameters["SYSTEM"].get("occupations")).startswith("tetrahedra"):
+        # Tetrahedra need an automatic mesh, and occupations do not change the states.
+        parameters["SYSTEM"] |= {"occupations": "smearing", "degauss": 0.01}
+    for name, values in own.items():
+        parameters.setdefault(name, {}).update(values)
+    parameters["SYSTEM"]["nbnd"] = max(bands, parameters["SYSTEM"].get("nbnd", 0))
+    return parameters
+
+
+def why_not_unfold(
+    system: Mapping[str, Any], mesh: Sequence[int], bands: int, grid: Sequence[int], memory: float
+) -> str | None:
+    """Return why open_grid.x cannot unfold this mesh within `memory` GB, or None when it can.
+
+    `system` is the SYSTEM namelist, and `grid` the FFT grid of the wavefunctions.
+    """
+    if not FEWEST_UNFOLDED_KPOINTS <= prod(mesh) <= MOST_UNFOLDED_KPOINTS:
+        return f"it saves no time on {prod(mesh)} k-points"
+    if system.get("nosym") and system.get("noinv"):
+        return "symmetry is switched off"
+    moments = system.get("starting_magnetization") or {}
+    if has_spinors(system) and any(moments.values() if isinstance(moments, Mapping) else [moments]):
+        return "it does not know the symmetry of non-collinear magnets"
+    by_hand = any(f"nr{axis}{suffix}" in system for axis in "123" for suffix in ("", "s"))
+    if by_hand or system.get("ecutrho", np.inf) < 4 * system["ecutwfc"]:
+        return "it needs the FFT grid that pw.x chooses for four times the cutoff"
+    components = 2 if has_spinors(system) or system.get("nspin") == 2 else 1
+    needed = 16e-9 * prod(mesh) * bands * components * prod(grid)
+    if needed > memory:
+        return f"it would hold {needed:.1f} GB of wavefunctions, and open_grid.max_memory is {memory:.1f} GB"
+    return None
+
+
+def has_spinors(system: Mapping[str, Any]) -> bool:
+    """Return whether a SYSTEM namelist asks for two-component wavefunctions."""
+    return bool(system.get("noncolin")) or system.get("nspin") == 4
+
+
+def can_cut_off_sheet(cell: np.ndarray, pbc: Sequence[bool], positions: np.ndarray) -> bool:
+    """Return whether pw.x's two-dimensional Coulomb cutoff is exact for this structure.
+
+    It needs a sheet in the xy plane, in an upright cell that is twice as high as the density is thick.
+    """
+    if tuple(pbc) != (True, True, False) or not np.allclose([*cell[:2, 2], *cell[2, :2]], 0, atol=1e-6):
+        return False
+    height = cell[2, 2]
+    levels = np.sort(positions[:, 2] % abs(height))
+    vacuum = np.diff(levels, append=levels[0] + abs(height)).max()
+    return bool(2 * (abs(height) - vacuum + 2 * DENSITY_TAIL) <= height)

@@ -1,0 +1,54 @@
+"""The keywords of the two runs of Wannier90."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ...core.options import Options
+from ...formats.handover import guided_input
+from .selection import Selection
+
+# The search costs time in proportion to its shells. A crystal's neighbours lie in the first few, but
+# those across a vacuum lie beyond many shells in the plane.
+CRYSTAL_SHELLS, VACUUM_SHELLS = 12, 120
+# Wannier90 starts at the minimum, and these let it confirm that.
+CONFIRMATION = {"num_iter": 20, "conv_window": 3, "conv_tol": 1e-7}
+FILES = {"write_hr": True, "write_tb": True, "write_xyz": True, "use_ws_distance": True}
+# What follows from the selection and the gauge, and would make the steps disagree if it were overridden.
+RESERVED = (
+    *("num_wann", "num_bands", "exclude_bands", "mp_grid", "spinors", "gamma_only", "length_unit"),
+    *("dis_win_min", "dis_win_max", "dis_froz_min", "dis_froz_max", "dis_num_iter"),
+    *("guiding_centres", "auto_projections", "use_bloch_phases", "restart", "write_hr"),
+)
+
+
+def band_keywords(selection: Selection) -> dict[str, Any]:
+    """Return the keywords that the gauge and Wannier90 share."""
+    keywords = {
+        "num_wann": selection.num_wann,
+        "num_bands": selection.num_bands,
+        "spinors": selection.spinors,
+    }
+    windows = {"dis_froz_max": selection.dis_froz_max, "dis_win_max": selection.dis_win_max}
+    return keywords | {name: value for name, value in windows.items() if value is not None}
+
+
+def setup_keywords(
+    selection: Selection, computed: int, mesh: Sequence[int], pbc: Sequence[bool]
+) -> dict[str, Any]:
+    """Return the keywords of `wannier90.x -pp`, for `computed` bands on the mesh."""
+    used = range(selection.first_band, selection.first_band + selection.num_bands)
+    excluded = [band for band in range(1, computed + 1) if band not in used]
+    keywords = {"mp_grid": list(mesh), "search_shells": CRYSTAL_SHELLS if all(pbc) else VACUUM_SHELLS}
+    return band_keywords(selection) | keywords | ({"exclude_bands": excluded} if excluded else {})
+
+
+def final_keywords(setup: Mapping[str, Any], options: Options, hold: bool) -> dict[str, Any]:
+    """Return the keywords of the last run, from those with which the neighbours were found.
+
+    With `hold` Wannier90 takes no step. Nor does it from a bare or a split gauge, which it would undo.
+    """
+    entangled = setup["num_bands"] > setup["num_wann"]
+    keywords = CONFIRMATION | FILES | guided_input([], entangled=entangled).parameters | dict(setup)
+    return keywords | ({"num_iter": 0} if hold or options.split or not options.minimize else {})

@@ -1,0 +1,65 @@
+"""The k-mesh to start from, and what to try when it is not good enough."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import log, prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core.stencil import reciprocal_cell
+
+# From 10,000 k-points on, pw2wannier90.x 6 runs its integers together, and wannier90.x cannot read them.
+MOST_KPOINTS = 9999
+# η falls about exponentially with the mesh size, from the order of the band width (in meV) on a single point.
+ETA_OF_ONE_POINT = 1500.0
+# Aim this far below the tolerance, since a near miss costs a whole further attempt.
+SAFETY = 0.75
+# The least and the most by which one refinement shortens the distance between k-points.
+SMALLEST_STEP, LARGEST_STEP = 1.1, 1.6
+# A gauge with vortices says nothing on how far off the mesh is.
+BLIND_STEP = 1.4
+
+
+def mesh_from_distance(cell: ArrayLike, pbc: Sequence[bool], distance: float) -> list[int]:
+    """Return the smallest mesh with points at most `distance` (1/Å) apart along each periodic axis."""
+    # Rounding gives the same count to axes that are equal up to the digits of a structure file.
+    counts = np.ceil(np.round(np.linalg.norm(reciprocal_cell(cell), axis=1) / distance, 3))
+    return [max(1, int(count)) if periodic else 1 for count, periodic in zip(counts, pbc, strict=True)]
+
+
+def finer_mesh(cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[int], factor: float) -> list[int] | None:
+    """Return a mesh about `factor` times as fine where it was coarsest, or None when there can be none."""
+    if not any(pbc):
+        return None
+    spacing = (np.linalg.norm(reciprocal_cell(cell), axis=1) / mesh)[list(pbc)].max()
+    for step in np.linspace(factor, 1.01, 20):
+        finer = np.maximum(mesh, mesh_from_distance(cell, pbc, spacing / step)).tolist()
+        if prod(finer) <= MOST_KPOINTS:
+            return finer
+    return None
+
+
+def refinement_factor(attempts: Sequence[dict[str, Any]], tolerance: float | None) -> float:
+    """Return how much finer than the last attempt's the mesh must be for η to meet the tolerance."""
+    last = attempts[-1]
+    if tolerance is None or not last["eta"]:
+        return BLIND_STEP
+    size = max(last["kmesh"])
+    rate = log(max(ETA_OF_ONE_POINT / last["eta"], 2)) / size
+    if (before := _same_functions_on_coarser_mesh(attempts)) and before["eta"] > last["eta"]:
+        rate = log(before["eta"] / last["eta"]) / max(size - max(before["kmesh"]), 1)
+    wanted = size + log(last["eta"] / (SAFETY * tolerance)) / rate
+    # The mesh is rounded up afterwards, which half a point offsets.
+    return float(np.clip((wanted - 0.5) / size, SMALLEST_STEP, LARGEST_STEP))
+
+
+def _same_functions_on_coarser_mesh(attempts: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
+    """Return the attempt before the last if only the mesh differs and η was measured."""
+    if len(attempts) < 2:
+        return None
+    before, last = attempts[-2:]
+    comparable = before["eta"] and before["num_wann"] == last["num_wann"] and before["kmesh"] != last["kmesh"]
+    return before if comparable else None

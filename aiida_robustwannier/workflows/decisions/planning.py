@@ -1,0 +1,101 @@
+"""What to try after an attempt, and which attempt to keep."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .meshes import finer_mesh, refinement_factor
+
+# A finer mesh that leaves more than this share of η shows that the subspace is at fault.
+STALLED = 0.8
+# The share of functions that is added then.
+MORE_FUNCTIONS = 0.25
+# What can go wrong after open_grid.x because of it.
+UNFOLDING_FAILURES = ("ERROR_SUB_PROCESS_FAILED_PW2WANNIER90", "ERROR_SUB_PROCESS_FAILED_GAUGE")
+NO_GAUGE = ("ERROR_NOT_CONTINUOUS", "ERROR_CHERN_NUMBER")
+
+Attempt = dict[str, Any]
+"""One entry of the report's `attempts`."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The settings of one attempt."""
+
+    kmesh: list[int]
+    offset: list[float]
+    extra_functions: int = 0
+    as_metal: bool = False
+    unfold: bool = True
+    refinements: int = 0
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What all attempts share."""
+
+    cell: ArrayLike
+    pbc: Sequence[bool]
+    tolerance: float | None
+    max_refinements: int
+    may_add_functions: bool
+
+
+def next_plan(plan: Plan, attempts: Sequence[Attempt], goal: Goal) -> tuple[Plan, str] | None:
+    """Return the plan after the last attempt with the reason for it, or None when the search is over."""
+    last = attempts[-1]
+    failure = last["failure"]
+    if failure in UNFOLDING_FAILURES and last["unfolded"]:
+        return replace(plan, unfold=False), "the unfolded states could not be used; computing the full mesh"
+    if failure in NO_GAUGE and last["kind"] == "semimetal" and not last["entangled"] and not plan.as_metal:
+        return replace(plan, as_metal=True), "the bands touch between the k-points; treating it as a metal"
+    if failure is None and misses_tolerance(last, goal.tolerance):
+        cause = f"η is {last['eta']:.2f} meV, above the tolerance of {goal.tolerance:g} meV"
+    elif failure == "ERROR_NOT_CONTINUOUS" or (failure in NO_GAUGE and last["entangled"]):
+        cause = "no continuous gauge was found"
+    else:
+        return None
+    if plan.refinements >= goal.max_refinements:
+        return None
+    plan = replace(plan, refinements=plan.refinements + 1)
+    mesh = finer_mesh(goal.cell, goal.pbc, plan.kmesh, refinement_factor(attempts, goal.tolerance))
+    if goal.may_add_functions and last["entangled"] and (mesh is None or _is_subspace_at_fault(attempts)):
+        more = max(1, round(MORE_FUNCTIONS * last["num_wann"]))
+        return replace(plan, extra_functions=plan.extra_functions + more), f"{cause}; adding functions"
+    if mesh is None:
+        return None
+    return replace(plan, kmesh=mesh), f"{cause}; refining the mesh to {'×'.join(map(str, mesh))}"
+
+
+def best_attempt(attempts: Sequence[Attempt]) -> int | None:
+    """Return the index of the attempt with the lowest η, or None when none holds.
+
+    A finer mesh can show that an insulator is a metal, which voids the attempts before it.
+    """
+    last = attempts[-1]
+    if last["failure"] in ("ERROR_BANDS_NOT_ISOLATED", "ERROR_CHERN_NUMBER") and not last["entangled"]:
+        return None
+    valid = [
+        i for i, attempt in enumerate(attempts) if not attempt["failure"] and attempt["kind"] == last["kind"]
+    ]
+    return min(valid, key=lambda index: attempts[index]["eta"] or 0.0, default=None)
+
+
+def misses_tolerance(attempt: Attempt, tolerance: float | None) -> bool:
+    """Return whether η was measured and is too large."""
+    return tolerance is not None and attempt["eta"] is not None and attempt["eta"] > tolerance
+
+
+def _is_subspace_at_fault(attempts: Sequence[Attempt]) -> bool:
+    """Return whether the last attempt has a Chern number, or gained little from its finer mesh."""
+    last = attempts[-1]
+    if last["failure"] == "ERROR_CHERN_NUMBER":
+        return True
+    if len(attempts) < 2 or attempts[-2]["kmesh"] == last["kmesh"]:
+        return False
+    before = attempts[-2]
+    return bool(last["failure"]) or (bool(before["eta"]) and last["eta"] > STALLED * before["eta"])

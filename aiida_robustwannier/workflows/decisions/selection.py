@@ -1,0 +1,214 @@
+"""The choice of bands, functions and windows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from math import ceil
+
+from ...core.errors import InputError, WindowError
+from .filling import SMALLEST_GAP, Filling, Spectrum, count_below, direct_gap, find_filling
+from .orbitals import Orbitals
+from .request import Request
+
+# Metals are reproduced this far above the Fermi level, in eV, as in the published comparisons.
+DEFAULT_UP_TO = 2.0
+# The frozen window ends this far above the top energy, in eV, where the weights of η have fallen to 5 %.
+FROZEN_MARGIN = 0.3
+# Functions beyond the largest number of frozen states, as a share of those; the subspace is smoothed with them.
+SPARE_FUNCTIONS = 0.15
+# Bands to draw from, for each function that is not semicore.
+BANDS_PER_FUNCTION = 2.0
+# A gap of this many eV keeps semicore bands out of the bonds.
+SEMICORE_GAP = 1.0
+# No valence band lies deeper than this below the Fermi level or the gap's top, in eV: fluorine's 2s reaches 32.
+DEEPEST_VALENCE = 35.0
+
+
+class NotIsolatedError(InputError):
+    """Bands that were asked for as a group touch others."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Survey:
+    """What is known of the electrons so far."""
+
+    spectra: Sequence[Spectrum]
+    states: Sequence[float]
+    """For each spin, the number of filled states at a k-point, on average."""
+    fermi_energy: float
+    orbitals: Orbitals
+    spinors: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection:
+    """The bands and windows of one spin. Energies are in eV, and bands are counted from 1."""
+
+    kind: str
+    gap: float | None
+    reference_energy: float
+    first_band: int
+    num_bands: int
+    num_wann: int
+    dis_froz_max: float | None = None
+    dis_win_max: float | None = None
+    top_energy: float | None = None
+    """Where the weights of η end; None for isolated bands."""
+    spinors: bool = False
+    has_empty_states: bool = True
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def is_entangled(self) -> bool:
+        """Whether a subspace has to be chosen."""
+        return self.num_bands > self.num_wann
+
+    @property
+    def mesh_bands(self) -> int:
+        """The bands to compute on the mesh: for isolated ones, one more shows the gap."""
+        return self.first_band + self.num_bands - self.is_entangled
+
+    @property
+    def path_bands(self) -> int:
+        """The bands to compute on the path."""
+        return self.first_band + self.num_wann
+
+    def describe(self) -> str:
+        """Return the choice in words."""
+        last = self.first_band + self.num_bands - 1
+        text = f"{self.kind}: {self.num_wann} functions from bands {self.first_band} to {last}"
+        return text if self.dis_froz_max is None else f"{text}, frozen up to {self.dis_froz_max:.2f} eV"
+
+
+def select_bands(
+    survey: Survey, request: Request, *, extra_functions: int = 0, as_metal: bool = False
+) -> list[Selection]:
+    """Return the selection for each spin.
+
+    It may need more bands than the survey holds. Computing those and asking again ends at one that does not.
+    """
+    filling = find_filling(survey.spectra, survey.states, survey.fermi_energy)
+    if as_metal:
+        filling = Filling("metal", filling.occupied, survey.fermi_energy)
+    left_out = _count_semicore(survey, filling) if request.exclude_semicore else 0
+    if request.band_range:
+        left_out = request.band_range[0] - 1
+    selections = []
+    for spin, occupied in enumerate(filling.occupied):
+        count = request.num_wann or (request.bands if request.band_range else None) or occupied - left_out
+        whole = Selection(
+            kind=filling.kind,
+            gap=filling.gap,
+            reference_energy=filling.reference_energy,
+            first_band=left_out + 1,
+            num_bands=count,
+            num_wann=count,
+            spinors=survey.spinors,
+            has_empty_states=filling.kind != "insulator" or left_out + count > occupied,
+        )
+        if _wants_subspace(survey, request, whole, spin):
+            selections.append(_disentangled(survey, request, whole, extra_functions))
+        else:
+            selections.append(_isolated(survey, whole, spin))
+    return selections
+
+
+def _wants_subspace(survey: Survey, request: Request, whole: Selection, spin: int) -> bool:
+    if request.has_window:
+        return True
+    if request.band_range or (request.num_wann and request.num_bands):
+        return request.bands != whole.num_wann
+    if request.num_wann and whole.kind != "metal":
+        return direct_gap(survey.spectra, spin, whole.first_band - 1 + whole.num_wann) <= SMALLEST_GAP
+    return whole.kind == "metal" or (request.num_bands or 0) > whole.num_wann
+
+
+def _isolated(survey: Survey, whole: Selection, spin: int) -> Selection:
+    """Return the selection of all its bands, once they are shown to touch no others."""
+    first, last = whole.first_band, whole.first_band + whole.num_bands - 1
+    for below in (first - 1, last):
+        if (gap := direct_gap(survey.spectra, spin, below)) <= SMALLEST_GAP:
+            raise NotIsolatedError(
+                f"bands {first} to {last} are not isolated: the direct gap between bands {below} and "
+                f"{below + 1} is {gap:.3f} eV; choose a range that ends at gaps, or fewer functions than bands"
+            )
+    if whole.kind != "semimetal":
+        return whole
+    warning = (
+        "This is a semimetal: its filled bands are isolated but overlap the next in energy. "
+        "Ask for bands up to an energy above the Fermi level to get the whole Fermi surface."
+    )
+    return replace(whole, warnings=[warning])
+
+
+def _disentangled(survey: Survey, request: Request, whole: Selection, extra_functions: int) -> Selection:
+    """Return windows that freeze the bands up to the top energy, and enough functions and bands for them."""
+    left_out, degeneracy = whole.first_band - 1, 2 if survey.spinors else 1
+    top = whole.reference_energy + (DEFAULT_UP_TO if request.up_to is None else request.up_to)
+    frozen = top + FROZEN_MARGIN if request.dis_froz_max is None else request.dis_froz_max
+    if request.dis_froz_max is None and request.dis_win_max is not None:
+        frozen = min(frozen, request.dis_win_max)
+    if request.up_to is None and frozen != top + FROZEN_MARGIN:
+        top = frozen
+    semicore = max(0, degeneracy * survey.orbitals.semicore - left_out)
+    needed = count_below(survey.spectra, frozen) - left_out
+    if needed < 1:
+        raise WindowError(
+            f"no band from number {whole.first_band} on lies below {frozen:.2f} eV; raise the window"
+        )
+    atomic = degeneracy * sum(survey.orbitals) - left_out
+    functions = max(atomic, needed + ceil(SPARE_FUNCTIONS * (needed - semicore)))
+    functions = request.num_wann or _round_up(functions + extra_functions, degeneracy)
+    bands = request.bands or _round_up(
+        functions + max(1, (BANDS_PER_FUNCTION - 1) * (functions - semicore)), degeneracy
+    )
+    functions = request.num_wann or min(functions, bands - degeneracy)
+    if not 0 < functions < bands:
+        raise WindowError(
+            f"an energy window needs more bands than functions, but there are {bands}; give more"
+        )
+    chosen = replace(
+        whole,
+        num_bands=bands,
+        num_wann=functions,
+        dis_froz_max=frozen,
+        dis_win_max=request.dis_win_max,
+        top_energy=top,
+        has_empty_states=True,
+    )
+    return chosen if needed <= functions else _lower_window(survey, request, chosen, needed)
+
+
+def _lower_window(survey: Survey, request: Request, chosen: Selection, needed: int) -> Selection:
+    """Return the selection with the highest frozen window that its functions can hold."""
+    if request.dis_froz_max is not None or request.up_to is not None:
+        raise WindowError(
+            f"up to {needed} states lie below {chosen.dis_froz_max:.2f} eV, more than the {chosen.num_wann} "
+            "functions; lower the energy, or allow more functions and bands"
+        )
+    beyond = chosen.first_band - 1 + chosen.num_wann
+    lowest = min(s.energies[:, :, beyond].min() for s in survey.spectra if s.num_bands > beyond)
+    frozen = float(lowest) - FROZEN_MARGIN
+    warning = (
+        f"{chosen.num_wann} functions hold the bands only up to {frozen:.2f} eV, "
+        f"{frozen - chosen.reference_energy:+.2f} eV from the Fermi level or the conduction band minimum."
+    )
+    return replace(chosen, dis_froz_max=frozen, top_energy=frozen, warnings=[warning])
+
+
+def _count_semicore(survey: Survey, filling: Filling) -> int:
+    """Return how many of the lowest bands are semicore and have a gap above them in both spins."""
+    semicore = min(survey.orbitals.semicore * (2 if survey.spinors else 1), max(filling.occupied) - 1)
+    lowest = survey.spectra[0].energies
+    for count in range(semicore, 0, -1):
+        gaps = [direct_gap(survey.spectra, spin, count) for spin in range(len(filling.occupied))]
+        # When semicore and valence bands interleave, only the depth tells that the lowest are semicore.
+        is_deep = lowest[:, :, count - 1].max() < filling.reference_energy - DEEPEST_VALENCE
+        if min(gaps) > SEMICORE_GAP and (count == semicore or is_deep):
+            return count
+    return 0
+
+
+def _round_up(count: float, multiple: int) -> int:
+    return multiple * ceil(count / multiple)

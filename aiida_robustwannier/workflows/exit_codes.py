@@ -1,0 +1,77 @@
+"""The exit codes that the work chains share, so that a child's is also its parent's."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from aiida import orm
+from aiida.engine import ExitCode
+
+from ..parsers.text import retrieved_text
+
+# Below this status a run is refused: trying again with the same input cannot help.
+FIRST_FAILURE = 410
+
+STATUSES = {
+    "ERROR_INVALID_STRUCTURE": 400,
+    "ERROR_BANDS_NOT_ISOLATED": 401,
+    "ERROR_INVALID_WINDOWS": 402,
+    "ERROR_CHERN_NUMBER": 403,
+    "ERROR_NO_REAL_GAUGE": 404,
+    "ERROR_SUB_PROCESS_FAILED_SCF": 410,
+    "ERROR_SUB_PROCESS_FAILED_BANDS": 411,
+    "ERROR_SUB_PROCESS_FAILED_NSCF": 412,
+    "ERROR_SUB_PROCESS_FAILED_WANNIER90_PP": 413,
+    "ERROR_SUB_PROCESS_FAILED_PW2WANNIER90": 414,
+    "ERROR_SUB_PROCESS_FAILED_GAUGE": 415,
+    "ERROR_SUB_PROCESS_FAILED_WANNIER90": 416,
+    "ERROR_NOT_CONTINUOUS": 420,
+    "ERROR_WANNIER90_DISAGREES": 421,
+    "ERROR_INTERNAL_STEP_FAILED": 422,
+}
+LABELS = {status: label for label, status in STATUSES.items()}
+
+
+def declare_exit_codes(spec: Any) -> None:
+    """Add every shared exit code to a specification."""
+    for label, status in STATUSES.items():
+        spec.exit_code(status, label, message="{reason}")
+
+
+def exit_code(label: str, reason: object) -> ExitCode:
+    """Return a shared exit code with its reason. No failure is cached: its cause may pass."""
+    return ExitCode(STATUSES[label], str(reason), invalidates_cache=True)
+
+
+def stage_failed(stage: str, node: orm.ProcessNode) -> ExitCode:
+    """Return the exit code of a stage, with the reason of the last calculation in it."""
+    return exit_code(f"ERROR_SUB_PROCESS_FAILED_{stage.upper()}", f"{stage} failed: {explain_failure(node)}")
+
+
+def passed_on(node: orm.ProcessNode) -> ExitCode:
+    """Return the exit code of one of our own children, which may also have been killed or have excepted."""
+    if node.is_failed and node.exit_status in LABELS:
+        return exit_code(LABELS[node.exit_status], node.exit_message)
+    return exit_code("ERROR_INTERNAL_STEP_FAILED", explain_failure(node))
+
+
+def explain_failure(node: orm.ProcessNode) -> str:
+    """Return one sentence on the innermost process that failed."""
+    last = max(node.called, key=lambda child: child.pk or 0, default=None)
+    if last is not None and not last.is_finished_ok and not node.is_killed:
+        return explain_failure(last)
+    name = f"{node.process_label}<{node.pk}>"
+    if node.is_excepted:
+        return f"{name} excepted: {(node.exception or 'for no stated reason').strip().splitlines()[-1]}"
+    if not node.is_finished:
+        return f"{name} was killed"
+    return f"{name} ended with status {node.exit_status}: {_espresso_error(node) or node.exit_message}"
+
+
+def _espresso_error(node: orm.ProcessNode) -> str | None:
+    """Return the error that Quantum ESPRESSO prints between two rows of per cent signs, if it did."""
+    if not isinstance(node, orm.CalcJobNode):
+        return None
+    lines = retrieved_text(node, node.get_option("output_filename")).splitlines()
+    rows = [number for number, line in enumerate(lines) if line.strip().startswith("%%%%%")]
+    return " ".join(" ".join(lines[rows[0] + 1 : rows[1]]).split()) if len(rows) > 1 else None

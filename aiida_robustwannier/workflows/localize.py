@@ -1,0 +1,257 @@
+"""From the Bloch states of one spin to its Wannier functions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from aiida import orm
+from aiida.engine import ExitCode, ToContext, WorkChain, if_
+
+from ..calculations.gauge import SEEDNAME, gauge, split_parameters
+from ..calculations.remote_gauge import RemoteGaugeCalculation
+from ..core.errors import ChernError, InputError, NotContinuousError, NotRealError, WindowError
+from ..parsers.wannier90 import read_log
+from .collect import collect_results
+from .decisions.keywords import RESERVED, band_keywords, final_keywords, setup_keywords
+from .decisions.selection import Selection
+from .exit_codes import declare_exit_codes, exit_code, stage_failed
+from .pw2wannier90 import Pw2wannier90BaseWorkChain
+from .restart import plain
+from .steps import energies_of, last_job, stated_mesh
+from .wannier90 import Wannier90BaseWorkChain
+
+# Wannier90's Ω may differ from ours by this share. A step to another branch or minimum changes it by far more.
+SAME_SPREAD = 2e-4
+VERDICTS = {
+    WindowError.exit_code: "ERROR_INVALID_WINDOWS",
+    ChernError.exit_code: "ERROR_CHERN_NUMBER",
+    NotContinuousError.exit_code: "ERROR_NOT_CONTINUOUS",
+    NotRealError.exit_code: "ERROR_NO_REAL_GAUGE",
+}
+CHANNEL_OUTPUTS = {
+    "gauge": (orm.SinglefileData, "U(k) as an .amn."),
+    "hamiltonian": (orm.SinglefileData, "The _hr.dat."),
+    "group_hamiltonians": (None, "With `split`, an _hr.dat for each group of bands."),
+    "dft_bands": (orm.BandsData, "All computed bands along the path."),
+    "wannier_bands": (orm.BandsData, "The interpolated bands along the path."),
+    "wannier90_parameters": (orm.Dict, "Wannier90's own results."),
+    "wannier90_files": (orm.FolderData, "The _hr.dat, _tb.dat, _wsvec.dat, _centres.xyz, .chk and .wout."),
+    "wannier90_folder": (orm.RemoteData, "Where Wannier90 ran last."),
+}
+
+
+class LocalizeWorkChain(WorkChain):
+    """Compute the overlaps and our gauge, hand that to Wannier90, and check what comes back."""
+
+    @classmethod
+    def define(cls, spec: Any) -> None:
+        """Define the ports and the outline."""
+        super().define(spec)
+        spec.input("structure", valid_type=orm.StructureData)
+        spec.input("parent_folder", valid_type=orm.RemoteData, help="The states at every point of the mesh.")
+        spec.input("kpoints", valid_type=orm.KpointsData, help="The points, in the order of that folder.")
+        spec.input("mesh_bands", valid_type=orm.BandsData, help="The energies of those states.")
+        spec.input("dft_bands", valid_type=orm.BandsData, required=False, help="The bands to compare with.")
+        spec.input("selection", valid_type=orm.Dict, help="The bands, functions and windows.")
+        spec.input("spin", valid_type=orm.Str, help='"up", "down", or "" without collinear spin.')
+        _expose_programs(spec)
+        spec.outline(
+            cls.run_wannier90_pp,
+            cls.inspect_wannier90_pp,
+            cls.run_pw2wannier90,
+            cls.inspect_pw2wannier90,
+            cls.run_gauge,
+            cls.inspect_gauge,
+            cls.run_wannier90,
+            if_(cls.has_wannier90_moved)(cls.run_wannier90),
+            cls.inspect_wannier90,
+            cls.results,
+        )
+        spec.output("gauge_report", valid_type=orm.Dict)
+        spec.output("quality", valid_type=orm.Dict)
+        spec.output_namespace("group_hamiltonians", valid_type=orm.SinglefileData, required=False)
+        for name, (kind, text) in CHANNEL_OUTPUTS.items():
+            if kind is not None:
+                spec.output(name, valid_type=kind, required=False, help=text)
+        declare_exit_codes(spec)
+
+    def run_wannier90_pp(self) -> dict[str, Any]:
+        """Let Wannier90 choose the neighbours of the k-points."""
+        computed = energies_of(self.inputs.mesh_bands).shape[-1]
+        keywords = setup_keywords(self._selection, computed, self._mesh[0], self.inputs.structure.pbc)
+        inputs = self._wannier90_inputs("wannier90_pp")
+        job = inputs["wannier90"]
+        job["parameters"] = orm.Dict(keywords | _contents(job, "parameters"))
+        job["settings"] = orm.Dict({"postproc_setup": True})
+        return ToContext(setup=self.submit(Wannier90BaseWorkChain, **inputs))
+
+    def inspect_wannier90_pp(self) -> ExitCode | None:
+        """Check that there is an .nnkp."""
+        if not self.ctx.setup.is_finished_ok or "nnkp_file" not in self.ctx.setup.outputs:
+            return stage_failed("wannier90_pp", self.ctx.setup)
+        return None
+
+    def run_pw2wannier90(self) -> dict[str, Any]:
+        """Compute the overlaps, and no projections."""
+        inputs = plain(self.inputs.pw2wannier90)
+        job = inputs["pw2wannier90"]
+        namelist = _contents(job, "parameters").get("INPUTPP", {}) | {"write_amn": False, "write_mmn": True}
+        if spin := self.inputs.spin.value:
+            namelist["spin_component"] = spin
+        job["parameters"] = orm.Dict({"INPUTPP": namelist})
+        job["settings"] = orm.Dict({"PARENT_FOLDER_SYMLINK": True} | _contents(job, "settings"))
+        job |= {"parent_folder": self.inputs.parent_folder, "nnkp_file": self.ctx.setup.outputs.nnkp_file}
+        if not self._is_remote:
+            options = job["metadata"]["options"]
+            overlaps = [f"{SEEDNAME}.mmn", f"{SEEDNAME}.eig"]
+            options["additional_retrieve_list"] = [*options.get("additional_retrieve_list", ()), *overlaps]
+        inputs.setdefault("metadata", {})["call_link_label"] = "pw2wannier90"
+        return ToContext(overlaps=self.submit(Pw2wannier90BaseWorkChain, **inputs))
+
+    def inspect_pw2wannier90(self) -> ExitCode | None:
+        """Check the overlaps."""
+        return None if self.ctx.overlaps.is_finished_ok else stage_failed("pw2wannier90", self.ctx.overlaps)
+
+    def run_gauge(self) -> dict[str, Any] | None:
+        """Make the gauge, here or as a job."""
+        inputs = plain(self.inputs.get("gauge", {}))
+        inputs["parameters"] = orm.Dict(
+            {"seed": 0} | _contents(inputs, "parameters") | band_keywords(self._selection)
+        )
+        inputs["nnkp_file"] = self.ctx.setup.outputs.nnkp_file
+        inputs["metadata"] = (inputs.get("metadata", {}) if self._is_remote else {}) | {
+            "call_link_label": "gauge"
+        }
+        if self._is_remote:
+            overlaps = self.ctx.overlaps.outputs.remote_folder
+            return ToContext(gauge=self.submit(RemoteGaugeCalculation, overlaps=overlaps, **inputs))
+        self.ctx.gauge = gauge.run_get_node(self.ctx.overlaps.outputs.retrieved, **inputs)[1]
+        return None
+
+    def inspect_gauge(self) -> ExitCode | None:
+        """Pass on the verdict."""
+        node = self.ctx.gauge
+        if "report" in node.outputs:
+            self.out("gauge_report", node.outputs.report)
+        if node.exit_status in VERDICTS:
+            return exit_code(VERDICTS[node.exit_status], node.exit_message)
+        self.ctx.warnings = []
+        return None if node.is_finished_ok else stage_failed("gauge", node)
+
+    def run_wannier90(self) -> dict[str, Any]:
+        """Run Wannier90 from our gauge, with our centres as its guides."""
+        inputs, made = self._wannier90_inputs("wannier90"), self.ctx.gauge
+        job, (options, _) = inputs["wannier90"], split_parameters(made.inputs.parameters.get_dict())
+        found = last_job(self.ctx.setup).inputs.parameters.get_dict()
+        job["parameters"] = orm.Dict(final_keywords(found, options, hold="wannier90" in self.ctx))
+        job["settings"] = orm.Dict(
+            {"additional_retrieve_list": [f"{SEEDNAME}.chk"]} | _contents(job, "settings")
+        )
+        job["projections"] = made.outputs.projections
+        if self._is_remote:
+            job["remote_input_folder"] = made.outputs.remote_folder
+        else:
+            job["local_input_folder"] = made.outputs.wannier90_input
+        return ToContext(wannier90=self.submit(Wannier90BaseWorkChain, **inputs))
+
+    def has_wannier90_moved(self) -> bool:
+        """Return whether Wannier90 left our gauge for one that nothing has checked for vortices."""
+        if not self.ctx.wannier90.is_finished_ok or (difference := self._disagreement()) is None:
+            return False
+        if not last_job(self.ctx.wannier90).inputs.parameters["num_iter"]:
+            return False
+        self.ctx.warnings.append(
+            f"{difference} It was run again without steps, so the results are our gauge's."
+        )
+        self.report(self.ctx.warnings[-1])
+        return True
+
+    def inspect_wannier90(self) -> ExitCode | None:
+        """Check that Wannier90's files describe the gauge that the report describes."""
+        if not self.ctx.wannier90.is_finished_ok:
+            return stage_failed("wannier90", self.ctx.wannier90)
+        if difference := self._disagreement():
+            # The spread of a bare gauge with vortices depends on the branch, and its report says that it has some.
+            if self.ctx.gauge.outputs.report["continuous"]:
+                return exit_code("ERROR_WANNIER90_DISAGREES", difference)
+            self.ctx.warnings.append(difference)
+        return None
+
+    def results(self) -> ExitCode | None:
+        """Measure the bands, and attach everything."""
+        last, selection = self.ctx.wannier90.outputs, self._selection
+        settings = {"kmesh": self._mesh[0], "offset": self._mesh[1], "warnings": self.ctx.warnings}
+        settings |= {"first_band": selection.first_band, "top_energy": selection.top_energy}
+        settings["spin"] = int(self.inputs.spin.value == "down")
+        report, bands = self.ctx.gauge.outputs.report, self.inputs.get("dft_bands")
+        _, node = collect_results.run_get_node(
+            last.retrieved, report, self.inputs.structure, orm.Dict(settings), bands
+        )
+        if not node.is_finished_ok:
+            return stage_failed("wannier90", node)
+        self.out_many({name: plain(node.outputs[name]) for name in node.outputs})
+        self.out("gauge", self.ctx.gauge.outputs.amn)
+        self.out("wannier90_parameters", last.output_parameters)
+        self.out("wannier90_files", last.retrieved)
+        self.out("wannier90_folder", last.remote_folder)
+        return None
+
+    @property
+    def _selection(self) -> Selection:
+        return Selection(**self.inputs.selection.get_dict())
+
+    @property
+    def _mesh(self) -> Any:
+        return stated_mesh(self.inputs.kpoints)
+
+    @property
+    def _is_remote(self) -> bool:
+        return "code" in self.inputs.get("gauge", {})
+
+    def _wannier90_inputs(self, label: str) -> dict[str, Any]:
+        inputs = plain(self.inputs.wannier90)
+        inputs["wannier90"] |= {"structure": self.inputs.structure, "kpoints": self.inputs.kpoints}
+        inputs.setdefault("metadata", {})["call_link_label"] = label
+        return inputs
+
+    def _disagreement(self) -> str | None:
+        ours, theirs = self.ctx.gauge.outputs.report["spread"], read_log(last_job(self.ctx.wannier90)).spread
+        if theirs is not None and abs(theirs - ours) <= SAME_SPREAD * abs(ours):
+            return None
+        return f"Wannier90 ended at Ω = {theirs} Å², but our gauge has {ours:.6f} Å²."
+
+
+def _expose_programs(spec: Any) -> None:
+    filled = ("structure", "kpoints", "projections", "local_input_folder", "remote_input_folder")
+    exclude = ("clean_workdir", *(f"wannier90.{name}" for name in filled))
+    spec.expose_inputs(Wannier90BaseWorkChain, namespace="wannier90", exclude=exclude)
+    keywords = spec.inputs["wannier90"]["wannier90"]["parameters"]
+    keywords.required, keywords.validator = False, _check_keywords
+    exclude = ("clean_workdir", "pw2wannier90.parent_folder", "pw2wannier90.nnkp_file")
+    spec.expose_inputs(Pw2wannier90BaseWorkChain, namespace="pw2wannier90", exclude=exclude)
+    optional = {"required": False, "populate_defaults": False, "validator": None}
+    spec.expose_inputs(
+        RemoteGaugeCalculation, namespace="gauge", include=("code",), namespace_options=optional
+    )
+    spec.input(
+        "gauge.parameters", valid_type=orm.Dict, required=False, validator=_check_options, help="Options."
+    )
+    spec.input_namespace("gauge.metadata", dynamic=True, required=False, is_metadata=True, help="Of the job.")
+
+
+def _contents(inputs: dict[str, Any], name: str) -> dict[str, Any]:
+    return inputs[name].get_dict() if name in inputs else {}
+
+
+def _check_keywords(parameters: orm.Dict | None, _: Any) -> str | None:
+    if taken := [name for name in (parameters.keys() if parameters else ()) if name.lower() in RESERVED]:
+        return f"{taken[0]} is set by the work chain; bands and windows are chosen in `selection`"
+    return None
+
+
+def _check_options(parameters: orm.Dict | None, _: Any) -> str | None:
+    try:
+        split_parameters(parameters.get_dict() if parameters else {})
+    except InputError as error:
+        return str(error)
+    return _check_keywords(parameters, None)

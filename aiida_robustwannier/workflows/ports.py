@@ -1,0 +1,144 @@
+"""The inputs and outputs of `WannierizeWorkChain`."""
+
+from __future__ import annotations
+
+from math import isfinite
+from typing import Any
+
+from aiida import orm
+from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
+
+from ..core.errors import InputError
+from .decisions.request import Request
+from .localize import CHANNEL_OUTPUTS, LocalizeWorkChain
+from .states import INHERITED_PORTS, StatesWorkChain
+from .steps import stated_mesh
+
+OPTIONAL = {"required": False, "populate_defaults": False}
+
+
+def declare_inputs(spec: Any) -> None:
+    """Add the inputs to the specification."""
+
+    def number(name: str, kind: type, default: Any, text: str, validator: Any = None) -> None:
+        presence = {"required": False} if default is None else {"default": lambda: kind(default)}
+        spec.input(name, valid_type=kind, serializer=kind, validator=validator, help=text, **presence)
+
+    spec.input("structure", valid_type=orm.StructureData, help="The crystal, sheet, chain or molecule.")
+    number("keep_cell", orm.Bool, False, "Do not reduce the structure to its primitive cell.")
+    spec.input(
+        "kpoints",
+        valid_type=orm.KpointsData,
+        required=False,
+        validator=_check_mesh,
+        help="The first mesh of the Wannier functions, on the reduced cell.",
+    )
+    number(
+        "kpoints_distance", orm.Float, 0.2, "Without `kpoints`, the spacing of that mesh in 1/Å.", _positive
+    )
+    number("compare_bands", orm.Bool, True, "Compute the DFT bands along the standard path, and η.")
+    number("path_distance", orm.Float, 0.05, "The spacing of that path in 1/Å.", _positive)
+    number("tolerance", orm.Float, None, "Refine until η is at most this many meV.", _positive)
+    spec.input_namespace(
+        "entangled", required=False, help="For disentangled bands, when `kpoints` is not given."
+    )
+    number("entangled.kpoints_distance", orm.Float, None, "Takes the place of `kpoints_distance`.", _positive)
+    number("entangled.tolerance", orm.Float, None, "The tolerance when no other is given.", _positive)
+    number(
+        "max_refinements", orm.Int, 4, "How often the mesh may be refined or functions added.", _not_negative
+    )
+    number(
+        "selection", orm.Dict, None, "Overrides the choice of bands, functions and windows.", _check_selection
+    )
+    number("clean_workdir", orm.Bool, False, "Empty the remote folders when the run ends.")
+    spec.input(
+        "parent_folder",
+        valid_type=orm.RemoteData,
+        required=False,
+        validator=_check_parent,
+        help="The folder of a finished scf or nscf of `structure`, in place of `scf`.",
+    )
+    scf_ports = ("clean_workdir", "pw.structure")
+    spec.expose_inputs(PwBaseWorkChain, namespace="scf", exclude=scf_ports, namespace_options=OPTIONAL)
+    spec.expose_inputs(
+        PwBaseWorkChain, namespace="bands", exclude=INHERITED_PORTS, namespace_options=OPTIONAL
+    )
+    spec.expose_inputs(StatesWorkChain, include=("nscf", "open_grid"))
+    spec.expose_inputs(LocalizeWorkChain, include=("pw2wannier90", "gauge", "wannier90"))
+    spec.inputs.validator = check_inputs
+
+
+def declare_outputs(spec: Any) -> None:
+    """Add the outputs to the specification. Those of a spin are at the top, or else under `up` and `down`."""
+    spec.output("structure", valid_type=orm.StructureData, help="The cell that all results refer to.")
+    spec.output("report", valid_type=orm.Dict, help="Spreads, centres, verdicts, η and the choices made.")
+    for prefix in ("", "up.", "down."):
+        if prefix:
+            spec.output_namespace(prefix[:-1], required=False)
+        spec.output_namespace(f"{prefix}group_hamiltonians", valid_type=orm.SinglefileData, required=False)
+        for name, (kind, text) in CHANNEL_OUTPUTS.items():
+            if kind is not None:
+                spec.output(f"{prefix}{name}", valid_type=kind, required=False, help=text)
+
+
+def check_inputs(inputs: Any, _: Any = None) -> str | None:
+    """Return what is wrong with the inputs as a whole."""
+    if ("parent_folder" in inputs) == bool(inputs.get("scf")):
+        return "give either `scf` or `parent_folder`"
+    if "parent_folder" in inputs and "structure" in inputs:
+        structure = inputs["parent_folder"].creator.inputs.structure
+        if structure.uuid != inputs["structure"].uuid:
+            return f"`parent_folder` holds StructureData<{structure.pk}>, so that must be the `structure`"
+    compares = bool(inputs.get("compare_bands", True))
+    if compares and not inputs.get("bands"):
+        return "give `bands`, or set `compare_bands` to False"
+    if "tolerance" in inputs and not compares:
+        return "a `tolerance` needs `compare_bands`"
+    if "kpoints" in inputs and "structure" in inputs:
+        shape = inputs["kpoints"].get_kpoints_mesh()[0]
+        for axis, periodic in enumerate(inputs["structure"].pbc):
+            if shape[axis] > 1 and not periodic:
+                return f"the structure is not periodic along axis {axis + 1}; use 1 k-point there, not {shape[axis]}"
+    return None
+
+
+def _positive(value: Any, _: Any) -> str | None:
+    if value is not None and not (isfinite(value.value) and value.value > 0):
+        return f"it is {value.value}, and must be a positive number"
+    return None
+
+
+def _not_negative(value: Any, _: Any) -> str | None:
+    return f"it is {value.value}, and must be 0 or more" if value is not None and value.value < 0 else None
+
+
+def _check_mesh(kpoints: Any, _: Any) -> str | None:
+    if kpoints is not None and (
+        "mesh" not in kpoints.base.attributes.keys() or min(stated_mesh(kpoints)[0]) < 1
+    ):  # type: ignore[index]
+        return "it must be a mesh of three positive numbers, not a list of k-points"
+    return None
+
+
+def _check_selection(selection: Any, _: Any) -> str | None:
+    try:
+        Request.from_dict({} if selection is None else selection.get_dict())
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def _check_parent(folder: Any, _: Any) -> str | None:
+    if folder is None:
+        return None
+    job = folder.creator
+    if job is None or job.process_type != "aiida.calculations:quantumespresso.pw" or not job.is_finished_ok:
+        return f"RemoteData<{folder.pk}> is not the folder of a pw.x calculation that finished without error"
+    calculation = job.inputs.parameters.get("CONTROL", {}).get("calculation", "scf")
+    if calculation not in ("scf", "nscf"):
+        return f"PwCalculation<{job.pk}> is a {calculation!r} run; start from an scf or an nscf"
+    if "output_band" not in job.outputs:
+        return f"PwCalculation<{job.pk}> kept no bands; run it again without the setting `no_bands`"
+    if folder.is_cleaned:
+        return f"the folder of PwCalculation<{job.pk}> was cleaned; run it again"
+    return None

@@ -1,0 +1,109 @@
+"""The small calcfunctions that keep the graph unbroken between the jobs, and the reading of pw.x's nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from math import prod
+from typing import Any
+
+import numpy as np
+from aiida import orm
+from aiida.engine import calcfunction
+
+from ..calculations.fingerprint import SOURCE_HASH
+from ..core.errors import InputError
+from ..core.mesh import Mesh
+from .decisions.espresso import has_spinors
+from .decisions.filling import Spectrum
+from .decisions.orbitals import count_orbitals
+from .decisions.path import band_path
+from .decisions.selection import Survey
+
+
+@calcfunction
+def find_path(
+    structure: orm.StructureData, distance: orm.Float, source: str = SOURCE_HASH
+) -> orm.KpointsData:
+    """Return the standard path of a structure, in its own cell."""
+    positions = np.array([site.position for site in structure.sites])
+    points, labels = band_path(
+        np.array(structure.cell), structure.pbc, positions, structure.get_site_kindnames(), distance.value
+    )
+    path = orm.KpointsData()
+    path.set_cell_from_structure(structure)
+    path.set_kpoints(points, labels=labels)
+    return path
+
+
+@calcfunction
+def list_kpoints(mesh: orm.KpointsData, source: str = SOURCE_HASH) -> orm.KpointsData:
+    """Return every point of a mesh, as the explicit list that pw.x and wannier90.x must share."""
+    kpoints = orm.KpointsData()
+    kpoints.set_kpoints(Mesh.regular(*mesh.get_kpoints_mesh()).listed)
+    return kpoints
+
+
+def mesh_node(shape: Iterable[int], offset: Iterable[float] = (0, 0, 0)) -> orm.KpointsData:
+    """Return a mesh as a node."""
+    mesh = orm.KpointsData()
+    mesh.set_kpoints_mesh(list(shape), list(offset))
+    return mesh
+
+
+def stated_mesh(kpoints: orm.KpointsData) -> tuple[list[int], list[float]] | None:
+    """Return the shape and offset (in steps) of a mesh or of a list that fills one, and None for other lists."""
+    try:
+        shape, offset = kpoints.get_kpoints_mesh()
+    except AttributeError:
+        try:
+            mesh = Mesh.from_kpoints(kpoints.get_kpoints())
+        except InputError:
+            return None
+        shape, offset = mesh.shape, (mesh.origin * mesh.shape).round(8)
+    return [int(count) for count in shape], [float(shift) for shift in offset]
+
+
+def lists_whole_mesh(kpoints: orm.KpointsData, mesh: orm.KpointsData) -> bool:
+    """Return whether a list of k-points is exactly the points of a mesh."""
+    shape, offset = mesh.get_kpoints_mesh()
+    return len(kpoints.get_kpoints()) == prod(shape) and stated_mesh(kpoints) == (list(shape), list(offset))
+
+
+def last_job(node: orm.ProcessNode) -> Any:
+    """Return the job that made the outputs of a restart work chain; a job stands for itself."""
+    return node.outputs.remote_folder.creator
+
+
+def energies_of(bands: orm.BandsData) -> np.ndarray:
+    """Return (spins, nk, bands), the energies in eV."""
+    energies = bands.get_bands()
+    return energies.reshape(-1, *energies.shape[-2:])
+
+
+def survey_electrons(ground_state: orm.CalcJobNode, later: Iterable[orm.BandsData]) -> Survey:
+    """Return what an scf (or an nscf that stands for it) and the runs after it say of the electrons."""
+    results, bands = ground_state.outputs.output_parameters.get_dict(), ground_state.outputs.output_band
+    spinors = has_spinors(ground_state.inputs.parameters.get("SYSTEM", {}))
+    energies = energies_of(bands)
+    occupations = bands.get_array("occupations").reshape(energies.shape)
+    shares = occupations.sum(axis=-1) @ bands.get_array("weights")
+    states = (
+        results["number_of_electrons"] / (1 if spinors or len(shares) == 2 else 2) * shares / shares.sum()
+    )
+    levels = [
+        results[key] for key in ("fermi_energy", "fermi_energy_up", "fermi_energy_down") if key in results
+    ]
+    structure, pseudos = ground_state.inputs.structure, ground_state.inputs.pseudos
+    atoms = [
+        (structure.get_kind(name).symbol, getattr(pseudos[name], "z_valence", None) or 0)
+        for name in structure.get_site_kindnames()
+    ]
+    return Survey(
+        spectra=[
+            Spectrum(energies_of(node), [index for index, _ in node.labels or ()]) for node in (bands, *later)
+        ],
+        states=states.tolist(),
+        fermi_energy=float(max(levels) if levels else energies[occupations > occupations.max() / 2].max()),
+        orbitals=count_orbitals(atoms),
+        spinors=spinors,
+    )

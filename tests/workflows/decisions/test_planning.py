@@ -1,0 +1,69 @@
+from dataclasses import replace
+from math import exp, prod
+
+import numpy as np
+import pytest
+
+from aiida_robustwannier.workflows.decisions.meshes import MOST_KPOINTS, finer_mesh, mesh_from_distance
+from aiida_robustwannier.workflows.decisions.planning import Goal, Plan, best_attempt, next_plan
+
+GOAL = Goal(4 * np.eye(3), (True, True, True), tolerance=5, max_refinements=4, may_add_functions=True)
+PLAN = Plan([4, 4, 4], [0, 0, 0])
+
+
+def attempt(size=4, eta=None, **values):
+    record = {"kind": "insulator", "num_wann": 8, "entangled": False, "unfolded": False, "failure": None}
+    return record | {"kmesh": [size] * 3, "eta": eta} | values
+
+
+def test_only_periodic_axes_get_k_points():
+    assert mesh_from_distance(np.diag([2.5, 5, 8]), (True, True, False), 0.2) == [13, 7, 1]
+    assert finer_mesh(np.diag([2.5, 5, 8]), (True, False, False), [10, 1, 1], 1.5) == [15, 1, 1]
+    assert finer_mesh(np.eye(3), (False, False, False), [1, 1, 1], 1.5) is None
+
+
+def test_refinement_stops_where_the_programs_cannot_read_the_files():
+    assert 20**3 < prod(finer_mesh(GOAL.cell, GOAL.pbc, [20] * 3, 1.6)) <= MOST_KPOINTS
+    assert finer_mesh(GOAL.cell, GOAL.pbc, [21] * 3, 1.6) is None
+
+
+@pytest.mark.parametrize("rate", [0.35, 0.5, 0.9])
+def test_an_exponential_error_meets_the_tolerance_without_much_overshoot(rate):
+    plan, attempts = PLAN, []
+    while plan:
+        attempts.append(attempt(plan.kmesh[0], 900 * exp(-rate * plan.kmesh[0])))
+        plan = (next_plan(plan, attempts, GOAL) or [None])[0]
+    assert 1.5 < attempts[-1]["eta"] <= 5
+
+
+def test_a_gauge_with_vortices_refines_the_mesh_even_with_no_tolerance():
+    goal, failed = replace(GOAL, tolerance=None), [attempt(failure="ERROR_NOT_CONTINUOUS")]
+    assert next_plan(PLAN, failed, goal)[0].kmesh == [6, 6, 6]
+    assert next_plan(PLAN, failed, replace(goal, max_refinements=0)) is None
+
+
+def test_functions_are_added_when_a_finer_mesh_did_not_help():
+    stalled = [attempt(4, 30, entangled=True), attempt(6, 28, entangled=True)]
+    assert next_plan(PLAN, stalled, GOAL)[0].extra_functions == 2
+    assert next_plan(PLAN, stalled, replace(GOAL, may_add_functions=False))[0].extra_functions == 0
+
+
+def test_a_chern_number_of_isolated_bands_is_final():
+    assert next_plan(PLAN, [attempt(failure="ERROR_CHERN_NUMBER")], GOAL) is None
+
+
+def test_a_semimetal_with_no_gauge_is_treated_as_a_metal():
+    assert next_plan(PLAN, [attempt(kind="semimetal", failure="ERROR_NOT_CONTINUOUS")], GOAL)[0].as_metal
+
+
+def test_unfolded_states_that_fail_are_computed_in_full_once():
+    failure = "ERROR_SUB_PROCESS_FAILED_PW2WANNIER90"
+    assert not next_plan(PLAN, [attempt(failure=failure, unfolded=True)], GOAL)[0].unfold
+    assert next_plan(PLAN, [attempt(failure=failure)], GOAL) is None
+
+
+def test_the_best_attempt_outlives_a_failed_job_but_not_the_finding_of_a_metal():
+    first = [attempt(4, 20), attempt(6, 8), attempt(8, 9)]
+    assert best_attempt([*first, attempt(10, failure="ERROR_SUB_PROCESS_FAILED_NSCF")]) == 1
+    assert best_attempt([*first, attempt(10, failure="ERROR_SUB_PROCESS_FAILED_NSCF", kind="metal")]) is None
+    assert best_attempt([*first, attempt(10, failure="ERROR_BANDS_NOT_ISOLATED")]) is None

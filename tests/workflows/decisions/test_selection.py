@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+
+from aiida_robustwannier.core.errors import InputError, WindowError
+from aiida_robustwannier.workflows.decisions.filling import Spectrum
+from aiida_robustwannier.workflows.decisions.orbitals import Orbitals, count_orbitals
+from aiida_robustwannier.workflows.decisions.request import Request
+from aiida_robustwannier.workflows.decisions.selection import NotIsolatedError, Survey, select_bands
+
+# Magnesium oxide at two k-points: Mg 2s, Mg 2p, O 2s, O 2p, and conduction bands.
+OXIDE = [
+    [-72, -39, -39, -39, -17, 0, 0, 0, 5, 15, 15, 15],
+    [-72, -39, -39, -39, -15, -4, -1, -1, 9, 9, 13, 16],
+]
+
+
+def survey(energies=OXIDE, states=8, orbitals=(4, 8), fermi_energy=2.0, spinors=False):
+    return Survey(
+        spectra=[Spectrum(np.array([energies], float))],
+        states=[states],
+        fermi_energy=fermi_energy,
+        orbitals=Orbitals(*orbitals),
+        spinors=spinors,
+    )
+
+
+def select(survey, **request):
+    (selection,) = select_bands(survey, Request(**request))
+    return selection
+
+
+def test_an_insulator_gets_its_filled_bands_and_one_more_is_computed():
+    selection = select(survey())
+    assert (selection.first_band, selection.num_wann, selection.num_bands) == (1, 8, 8)
+    assert (selection.mesh_bands, selection.path_bands, selection.top_energy) == (9, 9, None)
+    assert not selection.has_empty_states
+
+
+def test_semicore_bands_are_left_out_and_oxygen_2s_is_kept():
+    selection = select(survey(), exclude_semicore=True)
+    assert (selection.first_band, selection.num_wann) == (5, 4)
+
+
+def test_semicore_bands_that_lie_among_valence_bands_are_kept():
+    fluorite = [[-38, -21, -20, -18, -18, -18, -1, 0, 9]]
+    selection = select(survey(fluorite, orbitals=(4, 8)), exclude_semicore=True)
+    assert selection.first_band == 2
+
+
+def test_a_range_must_end_at_gaps():
+    assert select(survey(), band_range=[6, 8]).num_wann == 3
+    with pytest.raises(NotIsolatedError, match="between bands 6 and 7"):
+        select(survey(), band_range=[7, 8])
+
+
+def test_a_range_of_empty_bands_needs_them_converged():
+    assert select(survey([[-5, 5, 15]], states=1), band_range=[2, 2]).has_empty_states
+
+
+def test_conduction_bands_are_frozen_up_to_the_energy_asked_for():
+    selection = select(survey(), up_to=2)
+    assert selection.top_energy == 7
+    assert selection.dis_froz_max > 7
+    assert selection.num_bands > selection.num_wann >= 9
+
+
+def test_a_metal_is_disentangled_up_to_two_electronvolts_unasked():
+    selection = select(survey([[-8, 3, 9, 12], [-2, -1, 1, 5]], states=1.5, orbitals=(0, 4), fermi_energy=0))
+    assert (selection.kind, selection.top_energy) == ("metal", 2)
+    assert selection.num_bands > selection.num_wann >= 4
+
+
+@pytest.mark.parametrize("up_to", [0, 5, 40])
+def test_asking_again_with_the_bands_it_needs_ends_with_room_for_every_frozen_state(up_to):
+    levels, count = np.arange(200.0), 3
+    for _ in range(12):
+        selection = select(survey([levels[:count]], 1.5, (0, 4), fermi_energy=1), up_to=up_to)
+        if selection.mesh_bands <= count:
+            break
+        count = selection.mesh_bands
+    assert count >= selection.num_bands > selection.num_wann >= (levels <= selection.dis_froz_max).sum()
+
+
+def test_spinors_come_in_pairs():
+    doubled = np.repeat(OXIDE, 2, axis=1)
+    (selection,) = select_bands(survey(doubled, 16, spinors=True), Request(up_to=2), extra_functions=1)
+    assert selection.num_wann % 2 == selection.num_bands % 2 == 0
+
+
+def test_too_few_functions_lower_our_window_with_a_warning_but_not_the_users():
+    metal = survey([[-8, 1.5, 9, 12], [-2, 1, 1.8, 5]], states=1.5, orbitals=(0, 4), fermi_energy=0)
+    selection = select(metal, num_wann=2)
+    assert selection.dis_froz_max < 1.8
+    assert "only up to" in selection.warnings[0]
+    with pytest.raises(WindowError, match=r"3 states .* 2 functions"):
+        select(metal, num_wann=2, up_to=2)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"up_to": -1},
+        {"up_to": float("nan")},
+        {"num_wann": 0},
+        {"num_wann": True},
+        {"band_range": [3, 2]},
+        {"band_range": [0, 2]},
+        {"band_range": [1, 2], "num_wann": 3},
+        {"band_range": [1, 2], "exclude_semicore": True},
+        {"upto": 2},
+    ],
+)
+def test_a_request_that_makes_no_sense_is_refused(values):
+    with pytest.raises(InputError):
+        Request.from_dict(values)
+
+
+@pytest.mark.parametrize(
+    ("symbol", "electrons", "semicore"),
+    [
+        ("H", 1, 0),
+        ("Li", 3, 1),
+        ("O", 6, 0),
+        ("Mg", 10, 4),
+        ("Ga", 13, 5),
+        ("Cu", 19, 4),
+        ("Zn", 12, 0),
+        ("Au", 19, 4),
+    ],
+)
+def test_semicore_orbitals_are_those_beyond_the_bonding_shells(symbol, electrons, semicore):
+    assert count_orbitals([(symbol, electrons)]).semicore == semicore
