@@ -86,7 +86,7 @@ def _describe(projection: Projection) -> dict[str, Any]:
 
 def _compare(seed: Seed, functions: int) -> dict[str, Any]:
     """Return the Ω that `gauge` reaches. Its refusal is a finding, not an error."""
-    settings = {"num_wann": functions} if functions < seed.overlaps.num_bands else {}
+    settings: dict[str, Any] = {"num_wann": functions} if functions < seed.overlaps.num_bands else {}
     try:
         with terminal_progress() as progress:
             ours = wannierize(seed.overlaps, Options(**settings | seed.settings), progress).report

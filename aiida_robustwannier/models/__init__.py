@@ -1,5 +1,6 @@
 """Hamiltonians that yield the same overlaps as the file readers."""
 
+from ..core.projection import diagnose_projection
 from .crystals import cohen_bergstresser, random_potential
 from .honeycomb import haldane, kane_mele
 from .plane_wave import PlaneWave
@@ -10,6 +11,7 @@ __all__ = [
     "PlaneWave",
     "TightBinding",
     "cohen_bergstresser",
+    "diagnose_projection",
     "from_hr",
     "haldane",
     "kane_mele",

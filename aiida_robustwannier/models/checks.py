@@ -16,7 +16,7 @@ GENERIC_POINTS = np.array([[0.1372, 0.2941, 0.4173], [0.6827, 0.0913, 0.7759]])
 def as_numbers(values: Any, name: str, kind: type = float) -> np.ndarray:
     """Return the values as an array of finite numbers, or say which argument is not one."""
     try:
-        array = np.asarray(values).astype(kind, casting="same_kind")
+        array: np.ndarray = np.asarray(values).astype(kind, casting="same_kind")
     except (TypeError, ValueError):
         raise InputError(f"{name} is not an array of {'real ' * (kind is float)}numbers") from None
     if not np.isfinite(array).all():

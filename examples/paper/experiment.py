@@ -12,15 +12,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
-from aiida_robustwannier.core.minimize import Minimum, minimize
-from aiida_robustwannier.core.projection import Projection, diagnose_projection
 from aiida_robustwannier.formats.atomic import atomic_write
-from aiida_robustwannier.models.states import States
 
 SIZES = ("tiny", "reduced", "paper")
 DOTS_PER_INCH = 80
-# A descent that vortices have trapped creeps on for ever; a free one needs about a third of this.
-MOST_STEPS = 80
 
 T = TypeVar("T")
 
@@ -56,20 +51,9 @@ class Setup:
             small.save(file, format="png", optimize=True)
 
 
-def project_at_random(states: States, width: float, seed: int) -> Projection:
-    """Project on one Gaussian for each band, centred at random in the cell."""
-    reduced = np.random.default_rng(seed).random((states.overlaps.num_bands, states.model.dimension)) - 0.5
-    return diagnose_projection(states.overlaps, states.project(reduced @ states.model.cell, width))
-
-
-def matching_width(spreads: Iterable[float], dimension: int) -> float:
-    """Return the width of a Gaussian whose spread is the mean of the given ones."""
-    return float(np.sqrt(2 * np.mean(list(spreads)) / dimension))
-
-
-def descend(states: States, gauge: np.ndarray) -> Minimum:
-    """Descend the Marzari-Vanderbilt functional itself, with none of the safeguards of `wannierize`."""
-    return minimize(states.overlaps, gauge, smooth=False, steps=MOST_STEPS)
+def closest(gauge: np.ndarray, function: np.ndarray) -> int:
+    """Return which function of a gauge is, up to a translation, most like a given one (nk, bands)."""
+    return int((np.abs(function.conj()[:, None] @ gauge) ** 2).mean(axis=0).argmax())
 
 
 def listed(values: Iterable[float], digits: int = 2) -> str:

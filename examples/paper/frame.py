@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from experiment import Claim, Setup
+from experiment import Claim, Setup, closest
 
 from aiida_robustwannier.core.linalg import adjoint, polar
 from aiida_robustwannier.core.options import Options
@@ -113,8 +113,9 @@ def draw_steps(setup: Setup, states: States, gauges: dict[str, np.ndarray]) -> N
     figure = new_figure(2 * count, count)
     for column, (title, gauge) in enumerate(gauges.items()):
         above, below = (panel(figure, column + row, 2 * count, count) for row in (0, count))
-        plot_frame(states.frame(gauge), axes=above)
-        plot_function(states.wannier_function(gauge, cells=cells, points=6), below, block=6)
+        index = closest(gauge, gauges["step 3: edge"][..., 0])
+        plot_frame(states.frame(gauge, index), axes=above)
+        plot_function(states.wannier_function(gauge, index, cells=cells, points=6), below, block=6)
         above.set_title(title)
     setup.save(figure, "frame-steps")
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from experiment import Claim, Setup, descend, listed, matching_width, project_at_random
+from descent import descend, matching_width, project_at_random, recovers
+from experiment import Claim, Setup, closest, listed
 
 from aiida_robustwannier.core.options import Options
 from aiida_robustwannier.core.projection import Projection, diagnose_projection
@@ -60,14 +61,14 @@ def project(setup: Setup, states: States, bare: Result, best: Result) -> list[Cl
         for each in (width, width / 3)
     )
     start = project_at_random(states, width, singular[0])
-    end = descend(states, start.gauge)
-    left = {
-        coarse: count_survivors(states.model.states((coarse,) * 3), width, singular[0])
-        for coarse in setup.pick((), (4, 8), (4, 8, 12))
+    end = descend(states.overlaps, start.gauge)
+    recovered = {
+        coarse: recovers(states.model.states((coarse,) * 3), width, singular[0])
+        for coarse in setup.pick((), (8,), (8, 12, 16, 20))
     }
-    left[size] = len(check_continuity(states.overlaps, end.gauge).vortices)
+    recovered[size] = check_continuity(states.overlaps, end.gauge).continuous
     bonds = diagnose_projection(states.overlaps, states.project(BONDS @ states.model.cell, width))
-    from_bonds = descend(states, bonds.gauge).spread
+    from_bonds = descend(states.overlaps, bonds.gauge).spread
     draw(setup, states, start, [bare.gauge, best.gauge, start.gauge, end.gauge], int(end.spreads.argmax()))
     dip = start.least_eigenvalues.min() / start.least_eigenvalues.max()
     return [
@@ -89,8 +90,10 @@ def project(setup: Setup, states: States, bare: Result, best: Result) -> list[Cl
         Claim(
             "Si, minimised from it",
             "the vortices go on meshes up to 20³, and stay on 24³",
-            "pierced plaquettes that are left: " + ", ".join(f"{n} on {mesh}³" for mesh, n in left.items()),
-            all((n > 0) == (mesh > 20) for mesh, n in left.items()),
+            "they "
+            + ", ".join(f"{'go' if gone else 'stay'} on {mesh}³" for mesh, gone in recovered.items())
+            + f" (Ω = {end.spread:.2f} Å²)",
+            all(gone == (mesh <= 20) for mesh, gone in recovered.items()),
             "The mesh from which a start is trapped depends on the start and on the minimiser",
         ),
         Claim(
@@ -102,18 +105,13 @@ def project(setup: Setup, states: States, bare: Result, best: Result) -> list[Cl
     ]
 
 
-def count_survivors(states: States, width: float, seed: int) -> int:
-    end = descend(states, project_at_random(states, width, seed).gauge)
-    return len(check_continuity(states.overlaps, end.gauge).vortices)
-
-
 def draw(setup: Setup, states: States, start: Projection, gauges: list[np.ndarray], worst: int) -> None:
     setup.save(plot_vortices(states.overlaps.mesh, start), "si-vortex-lines")
     titles = ("construction", "construction, minimised", "projection", "projection, minimised")
-    figure = new_figure(4, 2)
+    figure, shown = new_figure(4, 2), [0, closest(gauges[1], gauges[0][..., 0]), worst, worst]
     for index, (title, gauge) in enumerate(zip(titles, gauges, strict=True)):
         axes = panel(figure, index, 4, 2)
-        plot_frame(states.frame(gauge, worst), axes=axes)
+        plot_frame(states.frame(gauge, shown[index]), axes=axes)
         axes.set_title(title)
     setup.save(figure, "si-frame")
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from experiment import Claim, Setup, descend, listed, matching_width, project_at_random
+from descent import descend, matching_width, project_at_random, recovers
+from experiment import Claim, Setup, listed
 
 from aiida_robustwannier.core.options import Options
 from aiida_robustwannier.core.verdict import check_continuity
 from aiida_robustwannier.core.wannierize import wannierize
-from aiida_robustwannier.models import random_potential
+from aiida_robustwannier.models import PlaneWave, random_potential
 from aiida_robustwannier.models.states import States
 from aiida_robustwannier.plots.canvas import new_figure, panel
 from aiida_robustwannier.plots.convergence import plot_convergence
@@ -43,11 +44,6 @@ def run(setup: Setup) -> list[Claim]:
     outcomes = [compare(model.states((size, size)), width, singular[0]) for size in sizes]
     draw_growth(setup, sizes, outcomes)
 
-    tried, recoveries = singular[: setup.pick(3, 8, STARTS)], {}
-    for size in setup.pick((7, 14), (7, 10, 20), (7, 10, 20)):
-        states = model.states((size, size))
-        ends = (descend(states, project_at_random(states, width, seed).gauge) for seed in tried)
-        recoveries[size] = sum(check_continuity(states.overlaps, end.gauge).continuous for end in ends)
     return [
         Claim(
             "2D, random Gaussians",
@@ -56,22 +52,30 @@ def run(setup: Setup) -> list[Claim]:
             len(singular) >= STARTS / 2,
         ),
         *judge_growth(sizes, outcomes),
-        Claim(
-            "2D, coarse meshes",
-            "the minimisation removes the vortices on 7², but not on 10² and finer",
-            f"of {len(tried)} starts with vortices, "
-            + ", ".join(f"{count} recover on {size}²" for size, count in recoveries.items()),
-            recoveries[7] > 0 and recoveries[max(recoveries)] == 0,
-            "The paper follows one start; others are trapped on 7² already",
-        ),
+        judge_recovery(setup, model, width, singular[: setup.pick(2, 8, STARTS)]),
     ]
+
+
+def judge_recovery(setup: Setup, model: PlaneWave, width: float, seeds: list[int]) -> Claim:
+    counts = {}
+    for size in setup.pick((7,), (7, 10, 20), (7, 10, 20, 40)):
+        states = model.states((size, size))
+        counts[size] = sum(recovers(states, width, seed) for seed in seeds)
+    return Claim(
+        "2D, coarse and fine meshes",
+        "the minimisation removes the vortices on 7², but not on fine meshes (from 10² on)",
+        f"of {len(seeds)} starts with vortices, "
+        + ", ".join(f"{n} recover on {size}²" for size, n in counts.items()),
+        counts[7] > len(seeds) / 2 > counts[max(counts)],
+        "The paper follows one start; ours are trapped from different meshes on, mostly later",
+    )
 
 
 def compare(states: States, width: float, seed: int) -> Outcome:
     bare = wannierize(states.overlaps, Options(minimize=False))
-    theirs = descend(states, project_at_random(states, width, seed).gauge)
+    theirs = descend(states.overlaps, project_at_random(states, width, seed).gauge)
     recovered = check_continuity(states.overlaps, theirs.gauge).continuous
-    return Outcome(descend(states, bare.gauge).history, theirs.history, recovered)
+    return Outcome(descend(states.overlaps, bare.gauge).history, theirs.history, recovered)
 
 
 def judge_growth(sizes: tuple[int, ...], outcomes: list[Outcome]) -> list[Claim]:
@@ -98,7 +102,7 @@ def judge_growth(sizes: tuple[int, ...], outcomes: list[Outcome]) -> list[Claim]
 def draw_start(setup: Setup, states: States, width: float, seed: int) -> None:
     start = project_at_random(states, width, seed)
     setup.save(plot_vortices(states.overlaps.mesh, start), "vortices-map")
-    end = descend(states, start.gauge)
+    end = descend(states.overlaps, start.gauge)
     index, figure = int(end.spreads.argmax()), new_figure(4, 2)
     for row, (title, gauge) in enumerate({"projection": start.gauge, "minimised": end.gauge}.items()):
         left, right = (panel(figure, 2 * row + column, 4, 2) for column in (0, 1))

@@ -4,7 +4,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from aiida_robustwannier import InputError, read_seedname, wannierize, write_amn
+from aiida_robustwannier import InputError, Options, read_seedname, wannierize, write_amn
 from aiida_robustwannier.core.interpolate import Hamiltonian
 from aiida_robustwannier.formats.hr import write_hr
 from aiida_robustwannier.models import from_hr, kane_mele
@@ -34,7 +34,7 @@ def test_the_files_of_wannier90_give_its_bands_and_the_invariant_of_the_source(t
     source.bands = np.arange(4)
     source.write(tmp_path / "x", (3, 3))
     overlaps = read_seedname(tmp_path / "x").overlaps
-    write_amn(tmp_path / "x.amn", wannierize(overlaps).gauge, overlaps.mesh)
+    write_amn(tmp_path / "x.amn", wannierize(overlaps, Options(minimize=False)).gauge, overlaps.mesh)
     with (tmp_path / "x.win").open("a") as win:
         win.write("num_iter = 0\nwrite_hr = t\nwrite_xyz = t\nbands_plot = t\nbands_num_points = 7\n")
         win.write("begin kpoint_path\nA 0.1 0.2 0 B 0.45 0.05 0\nend kpoint_path\n")
