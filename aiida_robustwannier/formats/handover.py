@@ -100,6 +100,8 @@ def hand_over(seed: Seed, result: Result) -> Handover:
 
 def needs_guides(overlaps: Overlaps, gauge: np.ndarray, centres: ArrayLike) -> bool:
     """Return whether the principal logarithm of M_nn leaves the branch around −b·r_n, or nearly does."""
+    if overlaps.gamma_only and len(overlaps.stencil.steps) == 3:
+        return False  # Three phases fix a centre, so another branch only moves it by a lattice vector.
     expected = -overlaps.stencil.vectors @ np.transpose(centres)
     if np.abs(expected).max() > np.pi - BRANCH_MARGIN:
         return True

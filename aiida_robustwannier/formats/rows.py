@@ -32,11 +32,16 @@ class Rows(NamedTuple):
 def read_sizes(source: Source, num_kpoints: int) -> tuple[list[int], int]:
     """Return the three sizes that head an .mmn or .amn, and their line; the comment may be missing."""
     first = _leading_integers(source.read_line())
-    second = _leading_integers(source.peek(256).lstrip().partition(b"\n")[0])
+    following = source.peek(256).lstrip().partition(b"\n")[0]
+    second = _leading_integers(following)
     # A comment can be three integers too, so the number of k-points tells which line is which.
-    here, below = first[1:2] == [num_kpoints], second[1:2] == [num_kpoints]
-    if len(first) >= 3 and first != second and (here or (len(second) == 5 and not below)):
-        return first[:3], 1
+    if len(first) >= 3 and first != second:
+        if second[1:2] == [num_kpoints]:
+            uncommented = first[1] == num_kpoints and len(following.split()) == 5
+        else:
+            uncommented = first[1] == num_kpoints or len(second) == 5
+        if uncommented:
+            return first[:3], 1
     line = source.line
     sizes, _ = read_record(source, 3, 0, "the line of three sizes", extras=True)
     return sizes, line

@@ -13,6 +13,8 @@ from .source import Source
 # pw2wannier90.x and WannierIO.jl start a file with a comment of this many characters.
 USUAL_COMMENT = 60
 LONGEST_COMMENT = 256
+# An .eig can be one record. Four characters of a comment, taken for a length, are far more than this.
+LONGEST_FIRST_RECORD = 2**24
 PIECE_BYTES = 2**18
 
 
@@ -22,7 +24,7 @@ class Unformatted:
     def __init__(self, source: Source) -> None:
         self._source = source
         self._pending = bytearray()
-        self._marker, self._order = _find_markers(source.peek(2 * LONGEST_COMMENT))
+        self._marker, self._order = _find_markers(source)
 
     def read_sizes(self, num_kpoints: int) -> list[int]:
         """Pass the comment, and return the three sizes that head an .mmn or .amn."""
@@ -107,12 +109,16 @@ class Unformatted:
         return b"".join(pieces)
 
 
-def _find_markers(start: bytes) -> tuple[int, Literal["little", "big"] | None]:
+def _find_markers(source: Source) -> tuple[int, Literal["little", "big"] | None]:
     """Return the size and byte order of the record markers; a stream has none."""
     orders: tuple[Literal["little", "big"], ...] = ("little", "big")
     for size in (8, 4):
         for order in orders:
-            length = int.from_bytes(start[:size], order)
-            if 12 <= length <= LONGEST_COMMENT and start[size + length :].startswith(start[:size]):
+            marker = source.peek(size)
+            length = int.from_bytes(marker, order)
+            if (
+                12 <= length < LONGEST_FIRST_RECORD
+                and source.peek(length + 2 * size)[size + length :] == marker
+            ):
                 return size, order
     return 0, None

@@ -97,7 +97,10 @@ def _parse_minimisation(text: str, wout: Wout) -> None:
 
 def _find_error(text: str) -> str | None:
     if match := _ERROR.search(text):
-        return match[1].strip().partition("\n")[0].strip() or "Wannier90 stopped with no message"
+        message = match[1].strip().partition("\n")[0].strip() or "Wannier90 stopped with no message"
+        # The search for neighbours gives only its own name, and the reason some lines earlier.
+        reason = _find(r"(Unable to satisfy B1.*)", text)
+        return f"{message}: {' '.join(reason.split())}" if reason else message
     # A parallel run leaves its message in a .werr, below a line with the date.
     return _find(r"\A *Wannier90: Execution started on.*\n\s*(\S.*)", text)
 

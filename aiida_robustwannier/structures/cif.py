@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import gemmi
 import numpy as np
@@ -20,7 +21,9 @@ from .check import MAX_ATOMS
 from .cif_symmetry import Operations, Tags, find_operations
 from .kinds import element_of
 
-_CELL = [f"_cell_{name}" for name in "length_a length_b length_c angle_alpha angle_beta angle_gamma".split()]
+_CELL = [f"_cell_length_{name}" for name in "abc"] + [
+    f"_cell_angle_{name}" for name in ("alpha", "beta", "gamma")
+]
 # In Å. Images of a site that are closer are one atom on a special position, typed with few decimals.
 SAME_SITE = 0.05
 # An occupancy is refined to about this, so 0.999 means full.
@@ -67,6 +70,7 @@ def _parse_blocks(text: str, path: Path) -> list[Tags]:
 def _collect_tags(block: gemmi.cif.Block) -> Tags:
     """Return the values of each tag. Tags lose their case, and the dots of the newer dictionaries."""
     tags: Tags = {}
+    item: Any
     for item in block:
         names = [item.pair[0]] if item.pair else item.loop.tags if item.loop else []
         values = [item.pair[1]] if item.pair else item.loop.values if item.loop else []
@@ -209,6 +213,7 @@ def _compare_formula(tags: Tags, atoms: Atoms) -> None:
     found = atoms.symbols.formula.count()
     if len({found.get(name, 0) / count for name, count in stated.items()}) > 1 or set(found) != set(stated):
         raise ValueError(
-            f"its atoms add up to {atoms.get_chemical_formula()}, but its formula is {quote(' '.join(words))}: "
-            "atoms are missing, or the symmetry is wrong; mend these, or remove _chemical_formula_sum"
+            f"its atoms add up to {atoms.get_chemical_formula()}, but its formula is "
+            f"{quote(' '.join(words))}: atoms are missing, or the symmetry is wrong; mend these, or remove "
+            "_chemical_formula_sum"
         )

@@ -165,5 +165,5 @@ def _read_moments(system: _System, text: str, labels: list[str]) -> np.ndarray:
     values = np.array([moments[label.lower()] for label in labels])
     if system.number("tot_magnetization") and not values.any():
         return np.full(len(labels), system.number("tot_magnetization") / max(len(labels), 1))
-    # Since version 7.3, pw.x takes numbers above one as Bohr magnetons.
+    # Recent versions of pw.x take numbers above one as Bohr magnetons.
     return values * (TYPICAL_VALENCE if np.abs(values).max(initial=0) <= 1 else 1)

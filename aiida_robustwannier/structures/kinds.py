@@ -14,7 +14,8 @@ from ..formats.source import quote
 _ARRAY = "kind_names"
 # Names go into input files and job scripts, where these characters are plain text.
 PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,19}")
-_ISOTOPES = {"D": "H", "T": "H"}
+# Labels of empty sites, which would pass for vanadium and boron.
+_DUMMIES = ("Va", "Bq")
 
 
 def kind_names(atoms: Atoms) -> list[str]:
@@ -34,10 +35,12 @@ def element_of(label: str) -> str:
     """Return the element in a label such as Fe, FE, Fe1, Fe_up, O2- or 26. A fault is a ValueError."""
     if re.fullmatch(r"[0-9]{1,3}", label) and 0 < int(label) < len(chemical_symbols):
         return chemical_symbols[int(label)]
-    letters = re.match(r"[A-Za-z]{0,2}", label)[0]  # type: ignore[index]
-    for symbol in (letters.capitalize(), letters[:1].upper()):
-        if atomic_numbers.get(symbol) or letters in _ISOTOPES:
-            return _ISOTOPES.get(letters, symbol)
+    letters = re.split(r"[^A-Za-z]", label)[0][:2].capitalize()
+    if letters == "D":
+        return "H"
+    for symbol in (letters, letters[:1]):
+        if atomic_numbers.get(symbol) and letters not in _DUMMIES:
+            return symbol
     raise ValueError(f"{quote(label)} names no chemical element")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from typing import Any
 
 import numpy as np
 import spglib
@@ -77,7 +78,7 @@ def _same_moment(first: float, second: float) -> bool:
 
 def _find_symmetry(atoms: Atoms) -> tuple[np.ndarray, np.ndarray]:
     """Return the rotations and translations that keep the kinds, the moments and the periodicity."""
-    cell = (atoms.cell[:], atoms.get_scaled_positions(wrap=False), _types(atoms))
+    cell: Any = (atoms.cell[:], atoms.get_scaled_positions(wrap=False), _types(atoms))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # About how it will report a failure.
         try:

@@ -16,7 +16,7 @@ UPRIGHT = 1e-8
 def add_vacuum(atoms: Atoms) -> list[str]:
     """Give room along open directions whose vector is missing or too short, in place; say what changed."""
     changes = []
-    for axis in np.flatnonzero(~atoms.pbc):
+    for axis in np.flatnonzero(~atoms.pbc).tolist():
         cell, missing = atoms.cell.complete()[:], not atoms.cell[axis].any()
         heights, spacing = _heights(atoms.positions, cell, axis)
         if not missing and _gaps(heights, spacing).max() >= LEAST_VACUUM:
@@ -39,7 +39,7 @@ def make_upright(atoms: Atoms) -> list[str]:
     if not atoms.pbc.any():
         return []
     periodic, changes = atoms.cell[atoms.pbc], []
-    for axis in np.flatnonzero(~atoms.pbc):
+    for axis in np.flatnonzero(~atoms.pbc).tolist():
         vector = atoms.cell[axis].copy()
         along = vector @ np.linalg.pinv(periodic) @ periodic
         if np.linalg.norm(along) <= UPRIGHT * np.linalg.norm(vector):

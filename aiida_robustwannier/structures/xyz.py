@@ -19,6 +19,7 @@ from ..formats.source import quote
 from .kinds import element_of, set_kind_names
 from .lines import Lines, atom_count, build_atoms, vector
 
+_LATTICE_REMEDY = 'write Lattice="ax ay az bx by bz cx cy cz"'
 _PLAIN_COLUMNS = "species:S:1:pos:R:3"
 # In order of preference: the starting moments, then those that a calculation ended with.
 _MOMENT_COLUMNS = ("initial_magmoms", "magmoms", "magmom", "magnetic_moments")
@@ -60,17 +61,17 @@ def _parse_keys(line: str) -> tuple[np.ndarray, np.ndarray, dict[str, slice]]:
         try:
             plain = re.sub("[\u201c\u201d\u201e]", '"', line)
             keys = {key.lower(): value for key, value in key_val_str_to_dict(plain).items()}
-        except (ValueError, IndexError, OverflowError, TypeError) as error:
-            raise ValueError(f"the keys in {quote(line)} cannot be read ({error})") from None
+        except (ValueError, IndexError, OverflowError, TypeError):
+            raise ValueError(f"the keys in {quote(line)} cannot be read; {_LATTICE_REMEDY}") from None
     cell = np.zeros((3, 3))
     if "lattice" in keys:
         # ASE turns a value called Lattice, and no other spelling, into columns.
         numbers = np.ravel(keys["lattice"], order="F")
         if numbers.size != 9 or numbers.dtype.kind not in "if":
-            raise ValueError('Lattice is not nine numbers; write Lattice="ax ay az bx by bz cx cy cz"')
+            raise ValueError(f"Lattice is not nine numbers; {_LATTICE_REMEDY}")
         cell = numbers.reshape(3, 3).astype(float)
     elif re.search('lattice\\s*[=:"]', line, re.I):
-        raise ValueError('the lattice cannot be read; write Lattice="ax ay az bx by bz cx cy cz"')
+        raise ValueError(f"the lattice cannot be read; {_LATTICE_REMEDY}")
     return cell, _parse_pbc(keys.get("pbc", "lattice" in keys)), _parse_columns(keys.get("properties"))
 
 

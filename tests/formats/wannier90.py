@@ -1,0 +1,18 @@
+"""Do to a .win what the hand-over says, as a user would, and run the real wannier90.x."""
+
+import re
+import subprocess
+
+from aiida_robustwannier.formats.wout import read_wout
+
+
+def follow(handover, text):
+    for name in handover.remove:
+        text = re.sub(rf"(?ims)^\s*begin\s+{name}\b.*?^\s*end\s+{name}\b.*?$", "", text)
+        text = re.sub(rf"(?im)^[ \t]*{name}\b.*$", "", text)
+    return "\n".join([text, *handover.lines, ""])
+
+
+def run_wannier90(stem, *flags):
+    subprocess.run(["wannier90.x", *flags, stem.name], cwd=stem.parent, capture_output=True, timeout=600)
+    return read_wout(f"{stem}.wout")
