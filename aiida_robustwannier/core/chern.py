@@ -17,13 +17,13 @@ def link_phases(overlaps: Overlaps) -> np.ndarray:
     return np.angle(np.linalg.slogdet(overlaps.matrices)[0])
 
 
-def berry_fluxes(overlaps: Overlaps, phases: np.ndarray | None = None) -> np.ndarray:
+def berry_fluxes(overlaps: Overlaps) -> np.ndarray:
     """Return (3, *mesh), the Berry flux through each plaquette of the three families of planes.
 
     A row of plaquettes adds up to the change of arg det V between two neighbouring lines of transport.
     Taking that change plaquette by plaquette keeps the winding right where it exceeds π in one row.
     """
-    phases = link_phases(overlaps) if phases is None else phases
+    phases = link_phases(overlaps)
     mesh, stencil = overlaps.mesh, overlaps.stencil
     along = np.zeros((3, mesh.size))
     for axis, step in enumerate(np.eye(3, dtype=int)):
@@ -45,12 +45,11 @@ def windings(fluxes: np.ndarray) -> list[np.ndarray]:
     ]
 
 
-def chern_numbers(overlaps: Overlaps, phases: np.ndarray | None = None) -> list[int] | None:
+def chern_numbers(fluxes: np.ndarray) -> list[int] | None:
     """Return the Chern numbers of the planes (2,3), (3,1), (1,2), or None where the mesh cannot tell.
 
     Parallel planes of isolated bands agree. They differ across a Weyl point, and on too coarse a mesh.
     """
-    fluxes = berry_fluxes(overlaps, phases)
     families = windings(fluxes)
     if np.abs(fluxes).max() > np.pi - FLUX_MARGIN or any(np.ptp(family) for family in families):
         return None

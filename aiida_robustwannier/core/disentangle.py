@@ -90,13 +90,13 @@ def _develop(
     )
     inside = Minimizer(overlaps.rotated(basis))
     start = shake(construct(inside.overlaps, rng).frame, rng, real=False, hard=False)
-    within = judge(inside, inside.descend(start, tolerance=ROUGH_TOLERANCE))
+    within = judge(inside.overlaps, inside.descend(start, tolerance=ROUGH_TOLERANCE))
     candidates = [replace(within, minimum=replace(within.minimum, gauge=basis @ within.minimum.gauge))]
     if options.minimize:
         moved = joint.descend(
             candidates[0].minimum.gauge, smooth=not within.continuous, tolerance=RANKING_TOLERANCE
         )
-        candidates.append(judge(joint, replace(moved, history=within.minimum.history + moved.history)))
+        candidates.append(judge(overlaps, replace(moved, history=within.minimum.history + moved.history)))
     if options.real and not overlaps.gamma_only:
         # Either subspace may have given up time reversal for a lower spread, which rules it out.
         candidates[1:] = [
@@ -116,10 +116,14 @@ def _smooth(subspaces: Subspaces, basis: np.ndarray, tolerance: float) -> np.nda
 
 
 def _finish(joint: JointMinimizer, candidate: Candidate, tolerance: float) -> Candidate:
-    finished = judge(joint, joint.finish(candidate.minimum, tolerance))
+    finished = judge(joint.overlaps, joint.finish(candidate.minimum, tolerance))
     return finished if finished.continuous else candidate
 
 
 def _require_symmetry(overlaps: Overlaps, candidate: Candidate) -> Candidate:
     square = find_time_reversal(overlaps.rotated(candidate.minimum.gauge)).square
-    return replace(candidate, continuous=candidate.continuous and square == 1)
+    return (
+        candidate
+        if square == 1
+        else replace(candidate, continuity=replace(candidate.continuity, continuous=False))
+    )

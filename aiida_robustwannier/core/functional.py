@@ -26,6 +26,7 @@ class Evaluation:
     centres: np.ndarray
     moments: np.ndarray
     """(nb, n) The mean over k of M_nn, which is ⟨exp(−ib·r)⟩."""
+    min_overlap: float
 
 
 class SpreadFunctional:
@@ -89,7 +90,7 @@ class SpreadFunctional:
             value = weights @ (1 - np.abs(moments) ** 2).sum(axis=1)
             factors[:] = -2 * weights[:, None] * moments.conj()
         for_chunks(differentiate, size, products[0].nbytes)
-        return Evaluation(float(value), derivative, spreads, centres, moments)
+        return Evaluation(float(value), derivative, spreads, centres, moments, float(np.abs(diagonals).min()))
 
     def site_moments(self, gauge: np.ndarray) -> np.ndarray:
         """Return (nb, n, n), the whole matrices of exp(−ib·r) in one cell, for the gauge last evaluated."""

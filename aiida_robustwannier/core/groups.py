@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .chern import chern_numbers
+from .chern import berry_fluxes, chern_numbers
 from .errors import InputError
 from .linalg import adjoint, polar
 from .overlaps import Overlaps
@@ -53,7 +53,7 @@ def find_groups(overlaps: Overlaps) -> tuple[list[slice], list[str]]:
     edges, warnings = [0], []
     for edge in (np.flatnonzero(gaps > SMALLEST_GAP) + 1).tolist():
         mixing = np.linalg.norm(turns[..., :edge, edge:], 2, axis=(-2, -1)).max(initial=0)
-        if mixing > CROSSING or chern_numbers(select(overlaps, slice(edge))) is None:
+        if mixing > CROSSING or chern_numbers(berry_fluxes(select(overlaps, slice(edge)))) is None:
             continue
         edges.append(edge)
         if mixing > DOUBTFUL:

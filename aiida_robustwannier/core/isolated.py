@@ -7,17 +7,17 @@ from itertools import chain, cycle, permutations
 
 import numpy as np
 
-from .chern import PLANES, berry_fluxes, chern_numbers, link_phases, windings
+from .chern import PLANES, berry_fluxes, chern_numbers, windings
 from .errors import ChernError, NotContinuousError, NotRealError
 from .mesh import format_kpoint
 from .minimize import Minimizer, Minimum, Progress
 from .options import Options
 from .overlaps import Overlaps
 from .result import Construction, Report, Result
-from .search import search, varied_constructions
-from .spread import measure_spread, move_home
-from .time_reversal import NOISE, TimeReversal, find_time_reversal
-from .verdict import Continuity, check_continuity
+from .search import judge, search, varied_constructions
+from .spread import Spread, measure_spread, move_home
+from .time_reversal import TimeReversal, find_time_reversal, list_doubts
+from .verdict import Continuity
 
 # Below this smallest overlap the functions reach their own images in the supercell.
 SMALL_OVERLAP = 0.5
@@ -36,6 +36,7 @@ def localise(
     time_reversal = find_time_reversal(overlaps)
     report = _find_invariants(overlaps, time_reversal)
     real = options.real or overlaps.gamma_only
+    report.warnings += list_doubts(overlaps, time_reversal, real)
     constructions = (
         _real_constructions(overlaps, time_reversal, rng) if real else varied_constructions(overlaps, rng)
     )
@@ -44,31 +45,27 @@ def localise(
     except NotRealError as error:
         raise NotRealError(str(error), report) from None
     initial = measure_spread(overlaps, first.frame)
-    report.spread_initial, report.converged = initial.total, False
-    gauge, centres, history = first.frame, initial.centres, []
+    report.spread_initial = initial.total
     if options.minimize:
         minimizer = Minimizer(overlaps, real=real, progress=progress)
         best = search(minimizer, chain([first], constructions), rng, None if real else known)
-        minimum = minimizer.finish(best.minimum) if best.continuous else best.minimum
-        gauge, centres, history = minimum.gauge, minimum.centres, minimum.history
-        report.converged = minimum.converged and (known is None or known.converged)
-    gauge, centres = move_home(overlaps, gauge, centres)
-    verdict = _describe(report, overlaps.rotated(gauge), centres)
-    if options.minimize and not verdict.continuous:
-        raise NotContinuousError(_explain_vortices(overlaps, verdict), _without_gauge(report))
+    else:
+        best = judge(overlaps, Minimum(first.frame, initial.spreads, initial.centres, False, []))
+    report.continuous, report.min_overlap = best.continuous, best.continuity.min_overlap
+    if options.minimize and not best.continuous:
+        # The spreads of this gauge stay out of the report, lest they be published.
+        raise NotContinuousError(_explain_vortices(overlaps, best.continuity), report)
+    gauge, centres = move_home(overlaps, best.minimum.gauge, best.spread.centres)
+    _enter_spread(report, best.spread, centres)
+    report.converged = best.minimum.converged and (known is None or known.converged)
     report.warnings += _list_warnings(report, options)
-    if real and (time_reversal.residual or 0) > NOISE:
-        report.warnings.append(
-            f"The overlaps keep time reversal only to {time_reversal.residual:.0e}, so the functions are no "
-            "more real than that; converge the wavefunctions further."
-        )
-    return Result(gauge, report, first.obstructions, history)
+    return Result(gauge, report, first.obstructions, best.minimum.history)
 
 
 def _find_invariants(overlaps: Overlaps, time_reversal: TimeReversal) -> Report:
     """Return a report of what holds in every gauge, and refuse a Chern number."""
-    phases = link_phases(overlaps)
-    report = Report(chern=chern_numbers(overlaps, phases), time_reversal=time_reversal.square)
+    fluxes = berry_fluxes(overlaps)
+    report = Report(chern=chern_numbers(fluxes), time_reversal=time_reversal.square)
     if time_reversal.square == -1:
         from .z2 import z2_invariants
 
@@ -78,7 +75,7 @@ def _find_invariants(overlaps: Overlaps, time_reversal: TimeReversal) -> Report:
                 "There is no Z2 invariant in this report: it needs an even mesh that holds Γ and is fine "
                 "enough to resolve the bands."
             )
-    if (flux := np.abs(berry_fluxes(overlaps, phases)).max()) > LARGE_FLUX:
+    if (flux := np.abs(fluxes).max()) > LARGE_FLUX:
         report.warnings.append(
             f"The bands turn sharply within one mesh step (a Berry flux of {flux / np.pi:.2f} π through one "
             "plaquette), so the gap is small there; confirm the result and the invariants on a finer mesh."
@@ -106,25 +103,10 @@ def _real_constructions(
         yield construct_real(overlaps, time_reversal, rng, axes=axes)
 
 
-def _describe(report: Report, rotated: Overlaps, centres: np.ndarray) -> Continuity:
-    """Enter the spreads of the gauge that the overlaps are in, and the verdict on it."""
-    spread = measure_spread(rotated, centres=centres)
-    verdict = check_continuity(rotated, centres=spread.centres)
-    report.spread, report.spreads, report.centres = (
-        spread.total,
-        spread.spreads.tolist(),
-        spread.centres.tolist(),
-    )
+def _enter_spread(report: Report, spread: Spread, centres: np.ndarray) -> None:
+    report.spread, report.spreads, report.centres = spread.total, spread.spreads.tolist(), centres.tolist()
     report.spread_invariant, report.spread_diagonal = spread.invariant, spread.diagonal
     report.spread_off_diagonal = spread.off_diagonal
-    report.continuous, report.min_overlap = verdict.continuous, verdict.min_overlap
-    return verdict
-
-
-def _without_gauge(report: Report) -> Report:
-    """Return the report without the spreads of a gauge that is not handed out, lest they be published."""
-    kept = ("spread_initial", "min_overlap", "chern", "time_reversal", "z2", "warnings")
-    return Report(**{name: getattr(report, name) for name in kept})
 
 
 def _explain_vortices(overlaps: Overlaps, verdict: Continuity) -> str:

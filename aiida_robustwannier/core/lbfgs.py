@@ -16,7 +16,7 @@ SHORTEST_MEMORY = 5
 SUFFICIENT_DECREASE = 1e-4
 BACKTRACKS = 8
 # The tolerance is a share of the value, but of no less than this, in Å²: point-like orbitals have none.
-SMALLEST_VALUE = 1e-3
+SMALLEST_VALUE = 0.1
 # A step that ends with this share of its first slope, as when it leaves a saddle, is made longer.
 STILL_STEEP = 0.8
 STRETCH = 4.0
@@ -52,11 +52,12 @@ class Problem(Protocol[P]):
 
 
 def descend(
-    problem: Problem[P], point: P, *, tolerance: float, steps: int, watch: Callable[[P], None] | None = None
+    problem: Problem[P], point: P, *, tolerance: float, steps: int, watch: Callable[[P], bool] | None = None
 ) -> tuple[P, bool]:
     """Descend until the decrease that the gradient still promises is below `tolerance` times the value.
 
-    Returns the last point, and whether it meets the tolerance. `watch` sees each accepted point.
+    Returns the last point, and whether it meets the tolerance. `watch` sees each accepted point, and
+    ends the descent by returning False.
     """
     history = _History(point.gradient.size)
     for _ in range(steps):
@@ -73,8 +74,8 @@ def descend(
             continue
         history.add(found[1], found[0].gradient - point.gradient)
         point = found[0]
-        if watch:
-            watch(point)
+        if watch and not watch(point):
+            break
     return point, False
 
 

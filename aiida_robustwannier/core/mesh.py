@@ -101,8 +101,10 @@ class Mesh:
 
     def shifted(self, step: ArrayLike) -> np.ndarray:
         """Return (nk,), the mesh index of k + step, for a step of three integers."""
-        indices = np.arange(self.size).reshape(self.shape)
-        return np.roll(indices, tuple(-np.asarray(step)), axis=(0, 1, 2)).ravel()
+        i, j, m = (
+            (np.arange(n) + offset) % n for n, offset in zip(self.shape, np.asarray(step), strict=True)
+        )
+        return ((i[:, None] * self.shape[1] + j)[..., None] * self.shape[2] + m).ravel()
 
     def to_mesh_order(self, array: np.ndarray) -> np.ndarray:
         """Return a copy in mesh order of an array whose first axis is in the listed order."""

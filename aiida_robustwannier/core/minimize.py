@@ -20,11 +20,15 @@ from .spread import translate
 # The branch-free descent only has to find the centres.
 SMOOTH_TOLERANCE = 1e-3
 # Enough to rank minima; a looser one stops on the plateaus of the soft modes.
-RANKING_TOLERANCE = 3e-8
+RANKING_TOLERANCE = 5e-8
 # A single spread or centre is first order in the error, so this gives it about five digits.
 FINAL_TOLERANCE = 1e-9
 # Converged runs take tens of steps, and a few hundred at worst.
-MOST_STEPS = 1000
+MOST_STEPS = 600
+# A descent that has pushed some |M_nn| below this, for this many steps, is hiding a vortex there and
+# would crawl along the singularity for ever.
+COLLAPSED = 0.1
+COLLAPSED_STEPS = 3
 
 Progress = Callable[[str], None]
 
@@ -40,6 +44,8 @@ class Minimum:
     converged: bool
     history: list[float]
     """Ω at the start and after each step."""
+    collapsed: bool = False
+    """Some |M_nn| is close to zero, so going on is of no use."""
 
     @property
     def spread(self) -> float:
@@ -51,11 +57,19 @@ class Minimizer:
     """Descends from gauges on one set of overlaps. With `real`, real functions stay real.
 
     The work is done in single precision, which is twice as fast. Steps are judged by their slopes
-    once rounding hides the change in Ω, so the tolerances are met all the same.
+    once rounding hides the change in Ω, so the tolerances are met all the same. Unless it is
+    `persistent`, a descent gives up on a gauge that has collapsed.
     """
 
-    def __init__(self, overlaps: Overlaps, *, real: bool = False, progress: Progress | None = None) -> None:
-        self.overlaps, self.real, self.progress = overlaps, real, progress
+    def __init__(
+        self,
+        overlaps: Overlaps,
+        *,
+        real: bool = False,
+        progress: Progress | None = None,
+        persistent: bool = False,
+    ) -> None:
+        self.overlaps, self.real, self.progress, self.persistent = overlaps, real, progress, persistent
         self.label = "minimising"
 
     @cached_property
@@ -76,15 +90,20 @@ class Minimizer:
         history = [float(point.spreads.sum())]
         if smooth:
             point, _ = descend(
-                problem, point, tolerance=SMOOTH_TOLERANCE, steps=steps, watch=self._watch(history)
+                problem,
+                point,
+                tolerance=SMOOTH_TOLERANCE,
+                steps=steps,
+                watch=self._watch(history, smooth=True),
             )
         start = Minimum(point.gauge, point.spreads, point.centres, False, history)
         return self._continue(start, self._single, tolerance, steps)
 
     def finish(self, minimum: Minimum, tolerance: float = FINAL_TOLERANCE) -> Minimum:
         """Take a minimum to the final tolerance, in double precision if single does not get there."""
-        minimum = self._continue(minimum, self._single, tolerance, MOST_STEPS // 4)
-        if minimum.converged:
+        if not minimum.collapsed:
+            minimum = self._continue(minimum, self._single, tolerance, MOST_STEPS // 4)
+        if minimum.converged or minimum.collapsed:
             return minimum
         del self._single
         return self._continue(minimum, SpreadFunctional(self.overlaps), tolerance, MOST_STEPS)
@@ -128,13 +147,19 @@ class Minimizer:
             centres=point.centres,
             converged=converged,
             history=history,
+            collapsed=point.min_overlap < COLLAPSED,
         )
 
-    def _watch(self, history: list[float]) -> Callable[[GaugePoint], None]:
-        def watch(point: GaugePoint) -> None:
+    def _watch(self, history: list[float], *, smooth: bool = False) -> Callable[[GaugePoint], bool]:
+        collapsed = 0
+
+        def watch(point: GaugePoint) -> bool:
+            nonlocal collapsed
             history.append(float(point.spreads.sum()))
             if self.progress:
                 self.progress(f"{self.label}, step {len(history) - 1}: Ω = {history[-1]:.5f} Å²")
+            collapsed = collapsed + 1 if point.min_overlap < COLLAPSED else 0
+            return smooth or self.persistent or collapsed < COLLAPSED_STEPS
 
         return watch
 
@@ -143,4 +168,4 @@ def minimize(
     overlaps: Overlaps, gauge: np.ndarray, *, real: bool = False, smooth: bool = True, steps: int = MOST_STEPS
 ) -> Minimum:
     """Return the minimum that one descent from `gauge` reaches. It may be a local one, or have vortices."""
-    return Minimizer(overlaps, real=real).descend(gauge, smooth=smooth, steps=steps)
+    return Minimizer(overlaps, real=real, persistent=True).descend(gauge, smooth=smooth, steps=steps)

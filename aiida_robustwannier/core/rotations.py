@@ -38,6 +38,7 @@ class GaugePoint:
     value: float
     spreads: np.ndarray
     centres: np.ndarray
+    min_overlap: float
     gradient: np.ndarray
     compliance: np.ndarray
 
@@ -87,7 +88,9 @@ class Rotations:
             self._blocks = [self._site_block(moments, site, mean_spread) for site in self.sites]
         self._evaluations += 1
         gradient, compliance = self.project(gauge, found), self._compliance(found.moments, mean_spread)
-        return GaugePoint(gauge, found.value, found.spreads, found.centres, gradient, compliance)
+        return GaugePoint(
+            gauge, found.value, found.spreads, found.centres, found.min_overlap, gradient, compliance
+        )
 
     def project(self, gauge: np.ndarray, found: Evaluation) -> np.ndarray:
         """Return the gradient as a tangent vector: the anti-Hermitian part of U† E."""

@@ -4,19 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
 from .construction import construct
+from .lbfgs import SMALLEST_VALUE
 from .linalg import adjoint, polar, random_matrices
 from .minimize import Minimizer, Minimum
 from .overlaps import Overlaps
 from .result import Construction
 from .sites import find_sites
-from .verdict import check_continuity
+from .spread import Spread, measure_spread
+from .verdict import Continuity, check_continuity
 
-# Minima whose Ω agree to this share are the same for every purpose.
-SAME_MINIMUM = 5e-5
+# Minima whose Ω agree to the first share are the same for every purpose. Beyond the second they differ
+# by more than the turn of a site or two.
+SAME_MINIMUM = 3e-5
+DISTINCT_MINIMUM = 2e-4
 # The search ends after this many starts in a row bring nothing: fewer where they all find the same
 # minimum, more where they show that there are several or where topology makes several likely.
 PATIENCE = 1
@@ -30,16 +35,33 @@ SAME_PLACE = 0.2
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A minimum with its verdict."""
+    """A minimum, with its spread in double precision and the verdict on it."""
 
     minimum: Minimum
-    continuous: bool
+    spread: Spread
+    continuity: Continuity
+
+    @property
+    def continuous(self) -> bool:
+        """Whether the gauge passed the check for vortices."""
+        return self.continuity.continuous
 
     def beats(self, other: Candidate, margin: float = 0.0) -> bool:
         """Say whether this one is better. Continuity comes first, since a vortex can lower Ω."""
         if self.continuous != other.continuous:
             return self.continuous
-        return self.minimum.spread < other.minimum.spread - margin * abs(other.minimum.spread)
+        return other.excess(self.spread.total) < -margin
+
+    def excess(self, spread: float) -> float:
+        """Return the share of this Ω by which another lies above it."""
+        return (spread - self.spread.total) / max(self.spread.total, SMALLEST_VALUE)
+
+
+def judge(overlaps: Overlaps, minimum: Minimum) -> Candidate:
+    """Measure and check a minimum."""
+    rotated = overlaps.rotated(minimum.gauge)
+    spread = measure_spread(rotated, centres=minimum.centres)
+    return Candidate(minimum, spread, check_continuity(rotated, centres=spread.centres))
 
 
 def varied_constructions(overlaps: Overlaps, rng: np.random.Generator) -> Iterator[Construction]:
@@ -60,29 +82,22 @@ def search(
 
     `known` is a minimum that was found beforehand, and counts as the first start.
     """
-    best = judge(minimizer, known) if known else None
+    best = _settle(minimizer, known) if known else None
     idle, scattered, contracted = 0, False, True
-    for number, construction in zip(range(MOST_STARTS), constructions, strict=False):
-        minimizer.label = f"start {number + 1}"
+    for number, construction in enumerate(islice(constructions, MOST_STARTS), 1):
+        minimizer.label = f"start {number}"
         contracted &= any(stage.method != "logarithm" for stage in construction.obstructions)
-        found = judge(
-            minimizer, minimizer.descend(shake(construction.frame, rng, minimizer.real, hard=number > 0))
-        )
+        found = minimizer.descend(shake(construction.frame, rng, minimizer.real, hard=number > 1))
         if best is None:
-            best = found
+            best = _settle(minimizer, found)
             continue
-        scattered |= found.beats(best, 4 * SAME_MINIMUM) or best.beats(found, 4 * SAME_MINIMUM)
-        winner = _combine(minimizer, *((found, best) if found.beats(best) else (best, found)))
+        scattered |= abs(best.excess(found.spread)) > DISTINCT_MINIMUM
+        winner = _improve(minimizer, best, found)
         best, idle = winner, 0 if winner.beats(best, SAME_MINIMUM) else idle + 1
         if best.continuous and idle >= (PATIENCE_WHEN_RUGGED if scattered or contracted else PATIENCE):
             break
     assert best is not None
     return best
-
-
-def judge(minimizer: Minimizer, minimum: Minimum) -> Candidate:
-    """Return a minimum with the verdict on it."""
-    return Candidate(minimum, check_continuity(minimizer.overlaps, minimum.gauge, minimum.centres).continuous)
 
 
 def shake(frame: np.ndarray, rng: np.random.Generator, real: bool, *, hard: bool) -> np.ndarray:
@@ -93,22 +108,38 @@ def shake(frame: np.ndarray, rng: np.random.Generator, real: bool, *, hard: bool
     return (frame.reshape(-1, size) @ polar(turn)).reshape(frame.shape)
 
 
-def _combine(minimizer: Minimizer, better: Candidate, worse: Candidate) -> Candidate:
-    """Return the better minimum, improved by those sites that the worse one has got right.
+def _settle(minimizer: Minimizer, minimum: Minimum) -> Candidate:
+    return judge(minimizer.overlaps, minimizer.finish(minimum))
+
+
+def _improve(minimizer: Minimizer, best: Candidate, found: Minimum) -> Candidate:
+    """Return the best of the minimum so far, a new one, and their cross."""
+    previous = best.minimum
+    if not best.continuous or best.excess(found.spread) < -SAME_MINIMUM:
+        candidate = _settle(minimizer, found)
+        if candidate.beats(best):
+            best, found = candidate, previous
+    if best.continuous and not found.collapsed and (cross := _cross(minimizer, best, found)):
+        candidate = _settle(minimizer, cross)
+        best = candidate if candidate.beats(best) else best
+    return best
+
+
+def _cross(minimizer: Minimizer, best: Candidate, other: Minimum) -> Minimum | None:
+    """Return the best minimum with those sites that the other has got right, if that gains anything.
 
     Each site falls into one of its own minima almost independently of the others, so with many
     sites no single start is likely to get them all.
     """
-    ours, theirs, cell = better.minimum, worse.minimum, minimizer.overlaps.cell
-    gauge, gain = ours.gauge.copy(), 0.0
-    for site, twin in _shared_sites(cell, ours, theirs):
-        if (saving := ours.spreads[site].sum() - theirs.spreads[twin].sum()) > 0:
-            gauge[..., site], gain = theirs.gauge[..., twin], gain + saving
-    if not worse.continuous or gain < SAME_MINIMUM / 2 * ours.spread:
-        return better
-    child = minimizer.descend(gauge, smooth=False)
-    found = judge(minimizer, replace(child, history=[*ours.history, child.spread]))
-    return found if found.beats(better) else better
+    ours = best.minimum
+    gauge, expected = ours.gauge.copy(), best.spread.total
+    for site, twin in _shared_sites(minimizer.overlaps.cell, ours, other):
+        if (saving := ours.spreads[site].sum() - other.spreads[twin].sum()) > 0:
+            gauge[..., site], expected = other.gauge[..., twin], expected - saving
+    if best.excess(expected) > -SAME_MINIMUM / 2:
+        return None
+    cross = minimizer.descend(gauge, smooth=False)
+    return replace(cross, history=[*ours.history, cross.spread])
 
 
 def _shared_sites(
@@ -126,6 +157,6 @@ def _shared_sites(
     for site, middle in located(first):
         for twin, other in others:
             distance = np.linalg.norm(((middle - other + 0.5) % 1.0 - 0.5) @ cell)
-            if len(site) == len(twin) and distance < SAME_PLACE * np.sqrt(first.spreads[site].mean()):
+            if len(site) == len(twin) and distance**2 < SAME_PLACE**2 * first.spreads[site].mean():
                 yield site, twin
                 break

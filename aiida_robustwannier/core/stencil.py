@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -59,11 +60,13 @@ class Stencil:
 
     def find(self, step: ArrayLike) -> tuple[int, int] | None:
         """Return (index, ±1) such that step = ±steps[index], or None."""
-        for sign in (1, -1):
-            matches = np.flatnonzero((self.steps == sign * np.asarray(step)).all(axis=1))
-            if matches.size:
-                return int(matches[0]), sign
-        return None
+        return self._hops.get(tuple(np.asarray(step).tolist()))
+
+    @cached_property
+    def _hops(self) -> dict[tuple[int, ...], tuple[int, int]]:
+        return {
+            tuple(step): (b, sign) for sign in (1, -1) for b, step in enumerate((sign * self.steps).tolist())
+        }
 
     def route(self, step: ArrayLike) -> list[tuple[int, int]]:
         """Return the hops (index, ±1) that add up to `step` with the least sum of squared lengths."""

@@ -14,7 +14,7 @@ from .spread import settle_centres
 
 # A minimiser hides a vortex by driving some M_nn to zero, where its phase costs nothing. Each
 # function must keep this much of Re(M_nn exp(ib·r_n)), its overlap with itself one step away.
-LEAST_ALIGNMENT = 0.15
+LEAST_ALIGNMENT = 0.3
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ from itertools import zip_longest
 import numpy as np
 
 from .errors import InputError, NotRealError, RobustWannierError
-from .groups import diagonalise, find_groups, select
 from .isolated import localise
 from .linalg import adjoint
 from .minimize import Progress
@@ -41,6 +40,7 @@ def _localise_entangled(
     """Choose a subspace, and treat it as a set of isolated bands."""
     from .band_symmetry import find_band_symmetry
     from .disentangle import disentangle
+    from .groups import diagonalise
 
     chosen = disentangle(overlaps, size, options, rng, progress)
     subspace, states = diagonalise(overlaps, chosen.gauge)
@@ -71,6 +71,8 @@ def _localise_groups(
     overlaps: Overlaps, options: Options, rng: np.random.Generator, progress: Progress | None
 ) -> Result:
     """Localise each group of bands on its own, and join the results in the order of energy."""
+    from .groups import find_groups, select
+
     groups, warnings = find_groups(overlaps)
     gauge = np.zeros(overlaps.matrices.shape[1:], complex)
     reports, obstructions, histories, failures = [], [], [], []
