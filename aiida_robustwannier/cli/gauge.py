@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -57,6 +58,9 @@ def gauge(
     """
     # Our threads share out the k-points, and a BLAS with threads of its own would only fight them.
     os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))
+    # Nothing here makes reference cycles, and looking for them costs a tenth of a small case.
+    gc.disable()
+    click.get_current_context().call_on_close(_resume_collection)
     from ..core.options import Options
     from ..core.threads import available_threads, use_threads
     from ..core.wannierize import wannierize
@@ -77,6 +81,11 @@ def gauge(
     pictures = _draw(seed, result, target, force) if plot else []
     write_amn(target, result.gauge, seed.overlaps.mesh, force=force)
     _report(seed, result, [target, *pictures], as_json)
+
+
+def _resume_collection() -> None:
+    gc.freeze()  # This spares the interpreter a last search through NumPy's objects when it exits.
+    gc.enable()
 
 
 def _check_targets(seed: Seed, target: Path, plot: bool, force: bool) -> None:

@@ -13,7 +13,7 @@ from .construction import construct
 from .joint import JointMinimizer
 from .lbfgs import descend
 from .linalg import adjoint, random_matrices
-from .minimize import FINAL_TOLERANCE, MOST_STEPS, Minimizer, Minimum, Progress
+from .minimize import MOST_STEPS, Minimizer, Minimum, Progress
 from .options import Options
 from .overlaps import Overlaps
 from .search import Candidate, judge, shake
@@ -23,15 +23,16 @@ from .windows import find_windows
 
 # Sweeps from a start before the descent takes over. They settle which states are in at each k.
 SWEEPS = 4
-# The share of the spread still promised at which a subspace is worth developing, can be ranked, and
-# shows its symmetry.
-ROUGH_TOLERANCE = 3e-5
-RANKING_TOLERANCE = 5e-7
+# The share of the spread still promised at which a subspace is worth developing, can be ranked, is
+# final, and shows its symmetry.
+ROUGH_TOLERANCE = 1e-4
+RANKING_TOLERANCE = 3e-6
+FINAL_TOLERANCE = 2e-8
 SYMMETRY_TOLERANCE = 1e-11
 # Subspaces whose Ω agree to this share are equally good.
 SAME_SUBSPACE = 3e-4
-# The search ends when this many starts in a row bring nothing, or after the last.
-PATIENCE = 2
+# The search ends when a second start finds the best subspace again, or this many in a row find worse.
+PATIENCE = 3
 MOST_STARTS = 8
 
 
@@ -59,7 +60,7 @@ def disentangle(
         found = _develop(subspaces, joint, subspaces.sweep(start, SWEEPS), options, rng)
         if best is None or found.beats(best, SAME_SUBSPACE):
             best, idle = found, 0
-        elif (idle := idle + 1) >= PATIENCE and best.continuous:
+        elif best.continuous and ((idle := idle + 1) >= PATIENCE or not best.beats(found, SAME_SUBSPACE)):
             break
     assert best is not None
     if best.continuous and options.minimize and not options.real:

@@ -44,9 +44,9 @@ class RotationsAndTilts(Rotations):
         return self.evaluate(moved, point.centres)
 
     def precondition(self, point: GaugePoint, vector: np.ndarray) -> np.ndarray:
-        """Divide by the estimated Hessian."""
+        """Divide by the estimated Hessian, for the tilts that of a tilt at one k-point."""
         split = point.compliance.size
-        tilt = vector[split:] / float(2 * self.weights.sum())
+        tilt = vector[split:] / float(4 * self.weights.sum())
         return np.concatenate([super().precondition(point, vector[:split]), tilt])
 
 

@@ -80,11 +80,12 @@ def search(
 ) -> Candidate:
     """Descend from one construction after another until the best minimum is confirmed.
 
-    `known` is a minimum that was found beforehand, and counts as the first start.
+    `known` is the outcome of an earlier search, which one more start is enough to confirm.
     """
     best = _settle(minimizer, known) if known else None
     idle, scattered, contracted = 0, False, True
-    for number, construction in enumerate(islice(constructions, MOST_STARTS), 1):
+    starts = 1 if best and best.continuous else MOST_STARTS
+    for number, construction in enumerate(islice(constructions, starts), 1):
         minimizer.label = f"start {number}"
         contracted &= any(stage.method != "logarithm" for stage in construction.obstructions)
         found = minimizer.descend(shake(construction.frame, rng, minimizer.real, hard=number > 1))
