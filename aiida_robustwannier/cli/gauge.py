@@ -11,13 +11,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..core.errors import ChernError, InputError, NotContinuousError, RobustWannierError
+from ..core.threads import BLAS_THREADS, available_threads, use_threads
 from . import common
 
 if TYPE_CHECKING:
     from ..core.result import Result
     from ..formats.seedname import Seed
-
-BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 @click.command()
@@ -62,7 +61,6 @@ def gauge(
     gc.disable()
     click.get_current_context().call_on_close(_resume_collection)
     from ..core.options import Options
-    from ..core.threads import available_threads, use_threads
     from ..core.wannierize import wannierize
     from ..formats.amn import write_amn
     from ..formats.seedname import find_stem, read_seedname

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import Any
 
@@ -17,24 +17,26 @@ from typing import Any
 CHUNK_BYTES = 2**18
 # A login node has a hundred cores and as many users.
 MOST_BY_DEFAULT = 8
+# Set to 1 before NumPy is imported, these keep a BLAS from starting threads at all.
+BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 _pool: ContextVar[tuple[Any, int] | None] = ContextVar("pool", default=None)
 
 
 @contextmanager
 def use_threads(count: int) -> Iterator[None]:
-    """Let the work inside the block use `count` threads. Outside such a block it uses one."""
-    if count <= 1:
-        yield
-        return
-    from concurrent.futures import ThreadPoolExecutor
+    """Let the work inside the block use `count` threads of ours, and none of the BLAS."""
+    with ExitStack() as stack:
+        if any(os.environ.get(name) != "1" for name in BLAS_THREADS):
+            from threadpoolctl import threadpool_limits
 
-    with ThreadPoolExecutor(count - 1) as executor:
-        token = _pool.set((executor, count))
-        try:
-            yield
-        finally:
-            _pool.reset(token)
+            stack.enter_context(threadpool_limits(1, "blas"))
+        if count > 1:
+            from concurrent.futures import ThreadPoolExecutor
+
+            executor = stack.enter_context(ThreadPoolExecutor(count - 1))
+            stack.callback(_pool.reset, _pool.set((executor, count)))
+        yield
 
 
 def for_chunks(work: Callable[[slice], None], size: int, bytes_each: int) -> None:
