@@ -99,7 +99,7 @@ class Columns:
         self.integers = len(ends) - len(points)
         starts = np.array((0, *ends[:-1]))
         self.inside = (starts[:, None] <= np.arange(length)) & (np.arange(length) < np.array(ends)[:, None])
-        self.fixed = ~self.inside.any(axis=0)
+        self.fixed = np.arange(length) >= ends[-1]
         """The bytes that are the same in every line: the points and the line's end."""
         self.fixed[list(points)] = True
         places = self.inside & ~self.fixed

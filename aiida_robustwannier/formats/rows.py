@@ -77,7 +77,7 @@ def _fixed_rows(source: Source, count: int, integers: int, reals: int) -> Rows |
     if table is None:
         return None
     source.advance(size, count)
-    return Rows(*table, np.arange(source.line - count, source.line))
+    return Rows(table[0], table[1], np.arange(source.line - count, source.line))
 
 
 def _plain_rows(source: Source, count: int, integers: int, reals: int) -> Rows | None:

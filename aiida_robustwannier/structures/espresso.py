@@ -1,4 +1,4 @@
-"""The structure in a pw.x input file. qe-tools supplies the lattices of `ibrav`."""
+"""The structure in a pw.x input. ASE reads no `ibrav`, and gives all kinds of an element one moment."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from ase import Atoms
 
 from ..formats.fortran import is_real, parse_integer, parse_real
 from ..formats.source import file_error, quote
+from .bravais import bravais_cell
 from .kinds import element_of
 from .lines import Lines, atom_count, build_atoms, vector
 
@@ -19,7 +20,6 @@ BOHR = 0.529177210903
 TYPICAL_VALENCE = 10
 _SYSTEM = re.compile(r"""&system\b((?:'[^'\n]*'|"[^"\n]*"|[^'"/&])*)(?:/|&end)""", re.I)
 _NAME = re.compile(r"([a-z]\w*)\s*(?:\(([^()]*)\))?\s*=")
-_LATTICE = (*(f"celldm({n})" for n in range(1, 7)), "a", "b", "c", "cosab", "cosac", "cosbc")
 _ARRAYS = ("celldm", "starting_magnetization", "angle1", "angle2")
 _PERIODIC_AXES = {
     "2d": 2,
@@ -109,7 +109,7 @@ def _read_cell(system: _System, text: str) -> tuple[np.ndarray, float]:
         raise file_error(system.path, "&SYSTEM must give ibrav, and at most one of A and celldm(1)")
     alat = system.number("a") or BOHR * system.number("celldm(1)")
     if system.number("ibrav"):
-        return _bravais_cell(system), alat
+        return alat * _bravais_cell(system), alat
     lines, unit = _find_card(text, system.path, "cell_parameters")
     # pw.x prints a relaxed cell with its unit in the title: (alat= 10.2).
     if printed := re.fullmatch(r"alat\s*=\s*([0-9]+\.?[0-9]*)", unit):
@@ -122,20 +122,17 @@ def _read_cell(system: _System, text: str) -> tuple[np.ndarray, float]:
 
 
 def _bravais_cell(system: _System) -> np.ndarray:
-    from qe_tools.parsers import PwInputFile
-
-    # Its own parser of whole files trips over forms that pw.x takes, so it gets a plain one.
-    names = _LATTICE[6:] if system.number("a") else _LATTICE[:6]
-    given = "\n".join(f"{name} = {system.number(name):.14f}" for name in names)
+    """Return the cell of a non-zero ibrav in units of `alat`."""
+    celldm = [system.number(f"celldm({n})") for n in range(2, 7)]
+    if a := system.number("a"):
+        b, c, ab, ac, bc = (system.number(name) for name in ("b", "c", "cosab", "cosac", "cosbc"))
+        celldm = [b / a, c / a, bc if system.number("ibrav") == 14 else ab, ac, ab]
     try:
-        plain = (
-            f"&SYSTEM\nibrav = {parse_integer(system.values['ibrav'])}\n{given}\n/\nATOMIC_SPECIES\n"
-            "H 1.0 H.upf\nATOMIC_POSITIONS crystal\nH 0.0 0.0 0.0\nK_POINTS gamma\n"
-        )
-        return np.array(PwInputFile(plain).structure["cell"])
-    except Exception as error:  # It raises many kinds.
-        cause = " ".join(str(error).split())
-        raise file_error(system.path, f"ibrav and its lengths and angles give no cell ({cause})") from None
+        if max(a, system.number("celldm(1)")) <= 0:
+            raise ValueError("A or celldm(1) must be given, and be positive")
+        return bravais_cell(parse_integer(system.values["ibrav"]), celldm)
+    except ValueError as error:
+        raise file_error(system.path, f"ibrav and its lengths and angles give no cell: {error}") from None
 
 
 def _parse_fraction(word: str) -> float:

@@ -124,7 +124,8 @@ def test_missing_energies_matter_only_where_needed(tmp_path):
 
 
 def test_windows_are_passed_on_and_other_dis_keywords_named(tmp_path):
-    extra = "dis_win_min -9\ndis_froz_max 1d0\ndis_num_iter 5\ndis_froz_proj t\nbegin dis_spheres\nend dis_spheres"
+    extra = "dis_win_min -9\ndis_froz_max 1d0\ndis_num_iter 5\ndis_froz_proj t\n"
+    extra += "begin dis_spheres\nend dis_spheres"
     seed = SAMPLE.read(tmp_path, win=SAMPLE.win(extra, functions=2))
     assert seed.settings == {"num_wann": 2, "dis_win_min": -9, "dis_froz_max": 1}
     assert "Not honoured in x.win: dis_num_iter, dis_froz_proj, dis_spheres." in seed.warnings[0]

@@ -25,8 +25,8 @@ def log(centre="  0.500000, -0.250000,  1.000000", spread="2.00000000", total="2
         f"{BANNER} | Iter  Delta Spread     RMS Gradient      Spread ({unit}^2)      Time  |<-- CONV\n"
         f"{iteration(0, '3.0000000000')}{iteration(10, '2.0000000001')} Final State\n"
         f"  WF centre and spread    1  ({centre} ){spread:>15}\n  Sum of centres and spreads ( 0, 0, 0 ) 2\n"
-        f"  Omega I      = 1.5\n  Omega D      = 0.125\n  Omega OD     = 0.375\n  Omega Total  = {total:>15}\n"
-        f" Time for wannierise   0.1 (sec)\n{DONE}"
+        f"  Omega I      = 1.5\n  Omega D      = 0.125\n  Omega OD     = 0.375\n"
+        f"  Omega Total  = {total:>15}\n Time for wannierise   0.1 (sec)\n{DONE}"
     )
 
 

@@ -127,10 +127,11 @@ def test_periodicity_is_kept(tmp_path, name, text, pbc):
 @pytest.mark.parametrize("ibrav", [1, 2, 3, -3, 4, 5, -5, 6, 7, 8, 9, -9, 91, 10, 11, 12, -12, 13, -13, 14])
 def test_each_bravais_lattice_is_that_of_pw(tmp_path, ibrav):
     lattice = "celldm(1)=8 celldm(2)=1.1 celldm(3)=1.3 celldm(4)=0.1 celldm(5)=0.2 celldm(6)=0.3"
-    lattice = lattice if ibrav % 2 else "A=4 B=4.4 C=5.2 cosAB=0.1 cosAC=0.2 cosBC=0.3"
+    lattice = lattice if ibrav % 3 else "A=4 B=4.4 C=5.2 cosAB=0.1 cosAC=0.2 cosBC=0.3"
     text = (
-        f"&control pseudo_dir='{PSEUDOS}' nstep=0 /\n&system ibrav={ibrav} {lattice} nat=1 ntyp=1 ecutwfc=5 /\n"
-        "&electrons /\nATOMIC_SPECIES\nSi 28 Si.pz-vbc.UPF\nATOMIC_POSITIONS alat\nSi .1 .2 .3\nK_POINTS gamma\n"
+        f"&control pseudo_dir='{PSEUDOS}' /\n&system ibrav={ibrav} {lattice} nat=1 ntyp=1 ecutwfc=5 /\n"
+        "&electrons conv_thr=100 /\nATOMIC_SPECIES\nSi 28 Si.pz-vbc.UPF\n"
+        "ATOMIC_POSITIONS alat\nSi .1 .2 .3\nK_POINTS gamma\n"
     )
     atoms = read(tmp_path, "x.in", text)
     quick = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_btl": "self", "OMPI_MCA_pml": "ob1"}
