@@ -48,7 +48,7 @@ install_package() {
     fi
     echo "Installing the Python packages into $root/.venv; this takes a few minutes." >&2
     .venv/bin/python -m pip --version >/dev/null 2>&1 || "$(find_python)" -m venv .venv
-    .venv/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --editable "$target" >&2
+    .venv/bin/python -m pip install --quiet --disable-pip-version-check --editable "$target" >&2
     echo "$wanted $target" >"$stamp"
 }
 

@@ -18,7 +18,7 @@ from rich.text import Text
 
 from ..runs.names import printable
 from ..runs.screening import Watcher
-from ..runs.summary import Summary
+from ..runs.summary import Summary, load_process
 from ..runs.tables import mesh_text
 from ..workflows.results import current_stage
 from .display import with_name
@@ -79,7 +79,7 @@ class ScreenProgress(_Display, Watcher):
         done = self.counts.total()
         counts = {**self.counts, "running": len(pks), "waiting": max(0, self.total - done - len(pks))}
         summary = ", ".join(f"{count} {status}" for status, count in counts.items() if count)
-        lines = [_describe(orm.load_node(pk)) for pk in pks[:MOST_RUNS_SHOWN]]
+        lines = [_describe(load_process(pk)) for pk in pks[:MOST_RUNS_SHOWN]]
         text = Text("\n".join([f"  {self.clock()}  {summary}", *lines]), no_wrap=True, overflow="ellipsis")
         self.live.update(Group(ProgressBar(self.total, done, width=20), text))
 

@@ -43,7 +43,7 @@ def run(structure: str, out: Path | None, force: bool, as_json: bool, **choices:
 
     source = Source.at(structure)
     start = source.load()
-    check_folder(out or Path(), out and source.name, force)
+    check_folder(out or Path(), source.name if out else None, force)
     launcher = Launcher(settings, resources, start.computer)
     builder = launcher.builder(source, start)
     note(launcher.describe())

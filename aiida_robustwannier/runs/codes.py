@@ -6,7 +6,7 @@ import shutil
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from aiida import orm
 from aiida.common import MultipleObjectsError, NotExistent
@@ -14,6 +14,9 @@ from aiida.common import MultipleObjectsError, NotExistent
 from ..core.errors import InputError
 from .localhost import OWN_MARK, is_this_machine, own_code, own_computer
 from .profile import exclusive, scripts_folder
+
+# AiiDA types the computer of every code as optional; those that are used here have one.
+Code = Any
 
 
 class Program(NamedTuple):
@@ -40,7 +43,7 @@ REQUIRED = ("pw", "pw2wannier90", "wannier90")
 
 def find_codes(
     labels: Sequence[str] = (), computer: str | None = None, *, mpi: bool = False, remote_gauge: bool = False
-) -> dict[str, orm.AbstractCode]:
+) -> dict[str, Code]:
     """Return the `codes` of `get_builder_from_protocol`.
 
     The codes in `labels` come first, then the user's other codes on the same computer. A program that has no
@@ -60,8 +63,8 @@ def find_codes(
     return chosen | _register_from_path(missing, host, mpi) if missing else chosen
 
 
-def _load_chosen(labels: Sequence[str]) -> dict[str, orm.AbstractCode]:
-    chosen: dict[str, orm.AbstractCode] = {}
+def _load_chosen(labels: Sequence[str]) -> dict[str, Code]:
+    chosen: dict[str, Code] = {}
     for label in labels:
         try:
             code = orm.load_code(label)
@@ -78,7 +81,7 @@ def _load_chosen(labels: Sequence[str]) -> dict[str, orm.AbstractCode]:
     return chosen
 
 
-def _users_codes() -> dict[str, list[orm.AbstractCode]]:
+def _users_codes() -> dict[str, list[Code]]:
     user = orm.User.collection.get_default()
     codes = defaultdict(list)
     query = orm.QueryBuilder().append(orm.Code, filters={"attributes.input_plugin": {"in": list(ROLES)}})
@@ -90,7 +93,7 @@ def _users_codes() -> dict[str, list[orm.AbstractCode]]:
 
 
 def _choose_computer(
-    chosen: dict[str, orm.AbstractCode], label: str | None, available: dict[str, list[orm.AbstractCode]]
+    chosen: dict[str, Code], label: str | None, available: dict[str, list[Code]]
 ) -> orm.Computer | None:
     """Return the one computer for the whole chain, which shares its files; None for our own."""
     hosts = {code.computer.label: code.computer for code in chosen.values() if code.computer}
@@ -110,14 +113,14 @@ def _choose_computer(
     return next(iter(hosts.values()), None)
 
 
-def _only(codes: list[orm.AbstractCode], role: str) -> orm.AbstractCode:
+def _only(codes: list[Code], role: str) -> Code:
     if len(codes) > 1:
         names = " and ".join(code.full_label for code in codes)
         raise InputError(f"{names} can each run {PROGRAMS[role].executable}; choose one with --code")
     return codes[0]
 
 
-def _check_code(code: orm.AbstractCode) -> None:
+def _check_code(code: Code) -> None:
     computer = code.computer
     if computer is None:
         return
@@ -134,9 +137,7 @@ def _check_code(code: orm.AbstractCode) -> None:
             )
 
 
-def _register_from_path(
-    roles: Collection[str], host: orm.Computer | None, mpi: bool
-) -> dict[str, orm.AbstractCode]:
+def _register_from_path(roles: Collection[str], host: orm.Computer | None, mpi: bool) -> dict[str, Code]:
     if host is not None and host.transport_type != "core.local":
         program = PROGRAMS[next(iter(roles))]
         raise InputError(

@@ -6,18 +6,20 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
+from pathlib import Path
 
 from aiida import orm
 from aiida.engine.daemon.client import DaemonException, get_daemon_client
 from aiida.manage import get_manager
-from aiida.manage.configuration import get_config_option
+from aiida.manage.configuration import get_config, get_config_option
 from plumpy.process_comms import RemoteProcessThreadController
 
 from ..core.errors import InputError
 from .ledger import ACTIVE
 from .profile import current_profile, scripts_folder
+from .stuck import find_unreachable, find_unstarted, read_zeromq_tasks
 
 # A run, and for each of two branches a restart work chain and its job, each hold a slot of a worker.
 SLOTS_PER_RUN = 5
@@ -26,6 +28,9 @@ PATIENCE_SECONDS = 120
 # Long enough for a user to restart the daemon without our getting in the way.
 ABSENCE_SECONDS = 60
 CHECK_SECONDS = 5
+SEARCH_SECONDS = 15
+# AiiDA pauses a job whose computer is away for some minutes, and would leave it so until Monday.
+REPLAY_SECONDS = 600
 
 
 class Daemon:
@@ -37,7 +42,9 @@ class Daemon:
         self._note = note
         self._ours = False
         self._checked = self._seen = float("-inf")
-        self._missed = False
+        self._searched = self._played = time.monotonic()
+        self._away = False
+        self._missing: set[int] = set()
 
     def keep_running(self) -> None:
         """Start the daemon if it has never been seen or has stayed away, and fit the runs to its workers."""
@@ -53,10 +60,10 @@ class Daemon:
             )
             self._ours = True
         if workers:
-            self._seen, self._missed = time.monotonic(), False
+            self._seen, self._away = time.monotonic(), False
             self._fit(workers)
-        elif not self._missed:
-            self._missed, self._ours = True, False
+        elif not self._away:
+            self._away, self._ours = True, False
             self._note(f"The daemon has stopped. Unless it is back, it is started in {ABSENCE_SECONDS} s.")
 
     def hand_over(self, pk: int) -> bool:
@@ -75,9 +82,17 @@ class Daemon:
 
         return _through_broker(send)
 
-    def play(self, pk: int) -> None:
-        """Ask the daemon to go on with a paused process."""
-        _through_broker(lambda controller: controller.play_process(pk).result(timeout=CHECK_SECONDS))
+    def revive(self, runs: Collection[int]) -> None:
+        """Now and then, set going again what is stuck in these runs."""
+        now = time.monotonic()
+        if now - self._searched > SEARCH_SECONDS and _broker_is_in_daemon():
+            self._searched = now
+            self._resend_lost(runs)
+        if now - self._played > REPLAY_SECONDS:
+            self._played = now
+            for pk in find_unreachable(runs):
+                self._note(f"Job {pk} could not reach its computer, and tries again.")
+                _play(pk)
 
     def stop_if_ours(self) -> None:
         """Stop the daemon if we started it and nothing else has come to need it."""
@@ -87,6 +102,18 @@ class Daemon:
         if self._ours and not any(query.count() for query in busy):
             with suppress(DaemonException):
                 get_daemon_client().stop_daemon(timeout=PATIENCE_SECONDS)
+
+    def _resend_lost(self, runs: Collection[int]) -> None:
+        """The broker stops together with the workers, so the last task that a worker sends can be lost."""
+        unstarted = find_unstarted(runs)
+        folder = get_config().filepaths(current_profile())["broker_service"]["dir"]
+        queued = read_zeromq_tasks(Path(folder)) if unstarted else None
+        missing = set() if queued is None else unstarted - queued
+        # A task that is being written or moved is missed once, but not twice.
+        resent = {pk for pk in missing & self._missing if self.hand_over(pk)}
+        for pk in resent:
+            self._note(f"Process {pk} was lost when the daemon stopped, and is sent again.")
+        self._missing = missing - resent
 
     def _fit(self, workers: int) -> None:
         fitting = min(self._wanted, _capacity(workers))
@@ -125,6 +152,10 @@ def _through_broker(send: Callable[[RemoteProcessThreadController], object]) -> 
     finally:
         manager.reset_broker()
     return True
+
+
+def _play(pk: int) -> None:
+    _through_broker(lambda controller: controller.play_process(pk).result(timeout=CHECK_SECONDS))
 
 
 def _count_workers() -> int:

@@ -15,9 +15,10 @@ from aiida import orm
 
 from ..core.errors import InputError, RobustWannierError
 from ..formats.atomic import atomic_write, check_writable
+from ..workflows.exit_codes import explain_failure
 from ..workflows.results import channels, outcome
 from .names import seedname
-from .summary import Summary
+from .summary import Summary, load_process
 
 # AiiDA's jobs all use this seedname.
 STORED_SEED = "aiida"
@@ -44,7 +45,7 @@ def export_run(
     result = outcome(node)
     if result.status != "ok":
         raise InputError(f"run {node.pk} has nothing to export: {result.reason or 'it has not ended'}")
-    files = {}
+    files: dict[Path, StoredFile] = {}
     for spin, outputs in channels(node).items():
         seed = "_".join(filter(None, [seedname(node.label), spin]))
         drawn = _function_files(node, spin, functions) if functions else ()
@@ -62,7 +63,7 @@ def export_run(
 def export_all(summaries: Iterable[Summary], folder: Path, *, force: bool = False) -> None:
     """Export each run that ended well to its own folder in `folder`."""
     for uuid in dict.fromkeys(summary["uuid"] for summary in summaries if summary["status"] == "ok"):
-        node = orm.load_node(uuid)
+        node = load_process(uuid)
         export_run(node, folder / default_folder(node), force=force)
 
 
@@ -118,7 +119,7 @@ def _function_files(node: orm.ProcessNode, spin: str, file_format: str) -> Itera
     drawing = run_here(FunctionsWorkChain.get_builder_from_run(node, file_format=file_format, channel=spin))
     if not drawing.is_finished_ok:
         raise RobustWannierError(
-            f"the functions were not drawn: {drawing.exit_message or drawing.process_state.value}; "
+            f"the functions were not drawn: {explain_failure(drawing)}; "
             f"see `verdi process report {drawing.pk}`"
         )
     return _seed_files(drawing.outputs.functions)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import warnings
+from typing import Any
 
 from aiida import orm
 from matplotlib.figure import Figure
@@ -31,7 +32,7 @@ def plot_run(node: orm.ProcessNode, window: tuple[float, float] | None = None) -
             outputs["dft_bands"].get_bands(),
             outputs["wannier_bands"].get_bands(),
             selection["first_band"],
-            selection["reference_energy"],
+            _zero(selection),
             selection["top_energy"],
         )
     title = (
@@ -39,6 +40,12 @@ def plot_run(node: orm.ProcessNode, window: tuple[float, float] | None = None) -
         f"η = {summary['eta']:.2f} meV, η_max = {summary['eta_max']:.1f} meV"
     )
     return plot_bands(spins, title, window)
+
+
+def _zero(selection: dict[str, Any]) -> float:
+    """An insulator's reference energy is the top of the gap; plots put zero at its bottom."""
+    gap = selection["gap"] if selection["kind"] == "insulator" else None
+    return selection["reference_energy"] - (gap or 0)
 
 
 def render(figure: Figure, file_format: str, dpi: int = 150) -> bytes:

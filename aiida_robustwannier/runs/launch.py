@@ -10,18 +10,20 @@ from copy import deepcopy
 from functools import cached_property
 from typing import Any
 
+import psutil
 from aiida import orm
 from aiida.engine import Process, ProcessBuilder, Runner
+from aiida.engine.persistence import AiiDAPersister
 from aiida.manage import get_manager
 from aiida_pseudo.groups.family import PseudoPotentialFamily
 from aiida_pseudo.groups.mixins import RecommendedCutoffMixin
+from aiida_quantumespresso.workflows.protocols.utils import recursive_merge
 
 from ..core.errors import InputError
-from ..workflows.builder import read_protocol
-from ..workflows.pseudos import RELATIVISTIC_FAMILY
 from ..workflows.results import current_stage
 from ..workflows.wannierize import WannierizeWorkChain
 from .codes import find_codes
+from .localhost import is_this_machine
 from .names import printable
 from .pseudos import find_family
 from .settings import Resources, Settings
@@ -29,7 +31,9 @@ from .sources import Source, Start
 
 # With no broker, a work chain learns that its child has ended only by looking.
 CHILD_POLL_SECONDS = 0.1
-STAGE_POLL_SECONDS = 0.5
+STAGE_POLL_SECONDS = 1.0
+# The share of this machine's memory that all the runs on it may take together.
+MEMORY_SHARE = 0.7
 
 
 class Launcher:
@@ -52,15 +56,16 @@ class Launcher:
     def family(self) -> PseudoPotentialFamily:
         """The pseudopotentials. Runs that start from a finished calculation never ask for them."""
         settings = self.settings
-        preferred = read_protocol(WannierizeWorkChain, settings.protocol)["pseudo_family"]
-        return find_family(
-            settings.pseudos or settings.overrides.get("pseudo_family"),
-            RELATIVISTIC_FAMILY if settings.spin == "spin-orbit" else preferred,
-        )
+        preferred = WannierizeWorkChain.default_family(settings.protocol, settings.spin == "spin-orbit")
+        return find_family(settings.pseudos or settings.overrides.get("pseudo_family"), preferred)
 
-    def builder(self, source: Source, start: Start) -> ProcessBuilder:
+    def builder(self, source: Source, start: Start, runs_at_once: int = 1) -> ProcessBuilder:
         """Return the builder of a run, or raise InputError for what would make it fail."""
         overrides = deepcopy(self.settings.overrides)
+        if runs_at_once > 1 and "open_grid" in self.codes and is_this_machine(self.codes["pw"].computer):
+            # open_grid.x holds every wavefunction in memory; past this many GB the full mesh is computed.
+            memory = MEMORY_SHARE * psutil.virtual_memory().total / 1e9 / runs_at_once
+            overrides = recursive_merge({"open_grid": {"max_memory": round(memory, 1)}}, overrides)
         if self.resources.clean:
             overrides["clean_workdir"] = True
         if start.parent is None:
@@ -76,8 +81,8 @@ class Launcher:
                 parent=start.parent,
                 **self.settings.builder_arguments(),
             )
-        builder.metadata.label = source.name[:255]
-        builder.metadata.description = printable(source.location)
+        builder["metadata"]["label"] = source.name[:255]
+        builder["metadata"]["description"] = printable(source.location)
         return builder
 
     def run(self, source: Source) -> orm.ProcessNode:
@@ -148,11 +153,20 @@ def instantiate(runner: Runner, builder: ProcessBuilder) -> Process:
         return runner.instantiate_process(builder)
 
 
+class _NoCheckpoints(AiiDAPersister):
+    """Only the daemon resumes from checkpoints, and they cost a tenth of AiiDA's time."""
+
+    def save_checkpoint(self, process: Any, tag: str | None = None) -> None:
+        """Save nothing. With no persister at all, every process would warn of it."""
+
+
 @contextmanager
 def local_runner() -> Iterator[Runner]:
-    """Use a runner that needs no broker, whatever the profile has."""
+    """Use a runner that needs no broker, whatever the profile has, and saves no checkpoints."""
     manager = get_manager()
-    runner = manager.create_runner(communicator=None, poll_interval=CHILD_POLL_SECONDS)
+    runner = manager.create_runner(
+        communicator=None, persister=_NoCheckpoints(), poll_interval=CHILD_POLL_SECONDS
+    )
     # Process functions ask the manager for their runner.
     manager.set_runner(runner)
     try:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from aiida import orm
 
 from ..core.errors import InputError
-from .summary import Summary, query_runs, summarise, without_run
+from .summary import Summary, load_process, query_runs, summarise, without_run
 
 # The extra of each run, {"version", "key", "handed_over"}, and of the group, {"version", "without_run"}.
 EXTRA = "robustwannier_screen"
@@ -23,7 +25,7 @@ class Ledger:
         found = orm.QueryBuilder().append(orm.Group, subclassing=False, filters={"label": label})
         self.group = found.first(flat=True) or orm.Group(label, description="Wannier functions").store()
         self._without_run = _recorded(self.group)
-        self._runs: dict[str, int] = {}
+        self._runs: dict[str, Any] = {}
 
     def read(self) -> None:
         """Read which keys have a run. Call it once no other screen can write to the group."""
@@ -32,7 +34,7 @@ class Ledger:
 
     def find(self, key: str) -> orm.ProcessNode | None:
         """Return the latest run with this key."""
-        return orm.load_node(self._runs[key]) if key in self._runs else None
+        return load_process(self._runs[key]) if key in self._runs else None
 
     def add(self, key: str, node: orm.ProcessNode) -> None:
         """Record a run that the daemon does not know yet. It takes the place of an earlier try."""
@@ -50,7 +52,7 @@ class Ledger:
 
     def mark_handed_over(self, pk: int) -> None:
         """Record that the broker holds the task of a run."""
-        extras = orm.load_node(pk).base.extras
+        extras = load_process(pk).base.extras
         extras.set(EXTRA, extras.get(EXTRA) | {"handed_over": True})
 
     def note(self, summary: Summary) -> None:

@@ -6,14 +6,13 @@ import base64
 from collections.abc import Sequence
 from pathlib import Path
 
-from aiida import orm
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from .. import __version__
 from ..formats.atomic import check_writable, write_text
 from .figures import plot_run, render
 from .names import printable
-from .summary import Summary
+from .summary import Summary, load_process
 from .tables import HEADINGS, TEXT_COLUMNS, begins_with, cells, remarks, tally
 
 OPENING = "<!DOCTYPE html>\n<!-- aiida-robustwannier report, version 1 -->\n"
@@ -49,4 +48,4 @@ def write_html(path: Path, summaries: Sequence[Summary], title: str, force: bool
 
 
 def _picture(uuid: str) -> str:
-    return base64.b64encode(render(plot_run(orm.load_node(uuid)), "png", PLOT_DPI)).decode()
+    return base64.b64encode(render(plot_run(load_process(uuid)), "png", PLOT_DPI)).decode()

@@ -81,7 +81,7 @@ def _choose_profile(name: str | None, create: bool) -> str:
             "`aiida-robustwannier run` makes one."
         )
     name = name or config.default_profile_name or (known[0] if len(known) == 1 else None)
-    if name not in known:
+    if name is None or name not in known:
         problem = f"there is no AiiDA profile {name!r}" if name else "AiiDA has no default profile"
         raise InputError(f"{problem}; give one of {', '.join(known)} to --profile")
     return name

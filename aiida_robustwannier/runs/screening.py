@@ -10,9 +10,11 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 from aiida import orm
 from aiida.engine import ProcessBuilder, Runner
+from aiida.manage import get_manager
 
 from ..core.errors import InputError, RobustWannierError
 from ..workflows.results import outcome
@@ -25,13 +27,11 @@ from .profile import exclusive
 from .pseudos import FamilyError
 from .settings import DEFAULT_GROUP
 from .sources import Source
-from .summary import Summary, summarise, without_run
+from .summary import Summary, load_process, summarise, without_run
 
 # Runs at once behind a scheduler. Most clusters allow a user at least twice as many queued jobs.
 QUEUED_RUNS = 20
-POLL_SECONDS = 1.0
-# AiiDA pauses a job whose computer is away for some minutes, and would leave it so until Monday.
-REPLAY_SECONDS = 600
+POLL_SECONDS = 2.0
 
 
 class Watcher:
@@ -41,7 +41,7 @@ class Watcher:
         """Something happened that the user should know."""
 
     def running(self, pks: Sequence[int]) -> None:
-        """These runs have not ended. Called about once a second."""
+        """These runs have not ended. Called every few seconds."""
 
     def ended(self, summary: Summary, earlier: bool) -> None:
         """A structure has its outcome; `earlier` if it had it before this screen."""
@@ -113,7 +113,6 @@ class _Screen:
         self.waiting: dict[int, list[_Entry]] = {}
         self.seen: set[int] = set()
         self.summaries: dict[int, Summary] = {}
-        self.played = time.monotonic()
 
     def run(self, sources: Sequence[Source]) -> list[Summary]:
         self.unread.extend(_Entry(index, source) for index, source in enumerate(sources))
@@ -146,9 +145,9 @@ class _Screen:
         try:
             start = source.load()
             formula, key = start.formula, self.launcher.key(start)
-            node = self.ledger.find(key)
+            node: Any = self.ledger.find(key)
             if node is None or self.needs_another_try(node, entry):
-                builder = self.launcher.builder(source, start)
+                builder = self.launcher.builder(source, start, self.daemon.runs_at_once)
                 node = self.create(key, builder) if may_start else None
         except FamilyError:
             raise
@@ -173,10 +172,9 @@ class _Screen:
 
     def create(self, key: str, builder: ProcessBuilder) -> orm.ProcessNode:
         """Record a run in the group before the daemon hears of it, so that no interruption repeats it."""
-        assert self.runner.persister is not None
         with _uninterrupted():
             process = instantiate(self.runner, builder)
-            self.runner.persister.save_checkpoint(process)
+            get_manager().get_persister().save_checkpoint(process)
             process.close()
             self.ledger.add(key, process.node)
         return process.node
@@ -184,11 +182,7 @@ class _Screen:
     def tend(self, active: dict[int, bool]) -> None:
         """See that the daemon runs, knows every run, and has given up on none."""
         self.daemon.keep_running()
-        if time.monotonic() - self.played > REPLAY_SECONDS:
-            self.played = time.monotonic()
-            for job in (job for pk in active for job in _unreachable_jobs(orm.load_node(pk))):
-                self.watcher.note(f"Job {job.pk} could not reach its computer, and tries again.")
-                self.daemon.play(job.pk)
+        self.daemon.revive(active)
         for pk, handed_over in active.items():
             if not handed_over:
                 with _uninterrupted():
@@ -197,7 +191,7 @@ class _Screen:
 
     def collect(self, active: dict[int, bool]) -> None:
         for pk in [pk for pk in self.waiting if pk not in active]:
-            node = orm.load_node(pk)
+            node = load_process(pk)
             if not node.is_terminated:
                 continue
             for entry in self.waiting.pop(pk):
@@ -220,12 +214,6 @@ def _broke(node: orm.ProcessNode) -> bool:
     if node.is_finished_ok or node.is_killed:
         return False
     return any(process.is_excepted for process in (node, *node.called_descendants))
-
-
-def _unreachable_jobs(node: orm.ProcessNode) -> list[orm.ProcessNode]:
-    """Return the jobs of a run that AiiDA, and not the user, has paused."""
-    paused = [process for process in node.called_descendants if process.paused and not process.is_terminated]
-    return [job for job in paused if "failed transport task" in (job.process_status or "")]
 
 
 @contextmanager

@@ -43,7 +43,7 @@ class Settings:
     def builder_arguments(self) -> dict[str, Any]:
         """Return the arguments of `get_builder_from_protocol` that do not depend on the profile."""
         changed = self.changed()
-        selection = {
+        selection: dict[str, Any] = {
             name: changed[name] for name in ("up_to", "exclude_semicore", "num_wann") if name in changed
         }
         if self.bands is not None:

@@ -54,7 +54,12 @@ def without_run(name: str, source: str, formula: str | None, status: str, reason
     }
 
 
-def load_run(identifier: str | int) -> orm.ProcessNode:
+def load_process(identifier: str | int) -> Any:
+    """Return a stored process node that is known to exist."""
+    return orm.load_node(identifier)
+
+
+def load_run(identifier: str | int) -> Any:
     """Return the run with this PK, UUID or label. Of runs with the same label, it is the latest."""
     try:
         node = orm.load_node(identifier)

@@ -1,0 +1,72 @@
+"""Run the installed commands as a user does: in a process of their own, on an AiiDA folder of their own."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+SILICON = EXAMPLES / "silicon.cif"
+PSEUDOS = Path("/usr/share/wannier90/pseudo")
+# The least that still gives silicon's four functions.
+CHEAP = ("--protocol", "fast", "--kmesh", 2, 2, 2, "--cutoff", 8)
+# Only a hang takes this long.
+TIMEOUT_SECONDS = 900
+
+
+def pseudo_folder(folder, *names):
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in names or ["Si.pz-vbc.UPF"]:
+        shutil.copy(PSEUDOS / name, folder)
+    return folder
+
+
+class User:
+    """Someone who works in a folder, and has no AiiDA profile at first."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.scripts = Path(sysconfig.get_path("scripts"))
+        self.environment = os.environ | {"AIIDA_PATH": str(folder)}
+
+    def start(self, program, *arguments, **environment):
+        return subprocess.Popen(
+            [self.scripts / program, *map(str, arguments)],
+            cwd=self.folder,
+            env=self.environment | environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            encoding="utf-8",
+            # A suite that runs in the background ignores Ctrl-C, and would pass that on.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
+
+    def call(self, program, *arguments, status=0, **environment):
+        process = self.start(program, *arguments, **environment)
+        return finish(process, status)
+
+    def ours(self, *arguments, **keywords):
+        return self.call("aiida-robustwannier", *arguments, **keywords)
+
+    def verdi(self, *arguments, **keywords):
+        return self.call("verdi", *arguments, **keywords)
+
+    def ask(self, expression):
+        """Return the value of an expression, evaluated on the user's profile."""
+        start = "import json; from aiida import load_profile, orm; load_profile()"
+        return json.loads(self.call(sys.executable, "-c", f"{start}; print(json.dumps({expression}))").stdout)
+
+
+def finish(process, status=0):
+    try:
+        stdout, stderr = process.communicate(timeout=TIMEOUT_SECONDS)
+    finally:
+        process.kill()
+    assert "Traceback" not in stderr, stderr
+    assert process.returncode == status, f"{stdout}\n{stderr}"
+    return subprocess.CompletedProcess(process.args, status, stdout, stderr)
