@@ -35,7 +35,7 @@ CHANNEL_OUTPUTS = {
     "dft_bands": (orm.BandsData, "All computed bands along the path."),
     "wannier_bands": (orm.BandsData, "The interpolated bands along the path."),
     "wannier90_parameters": (orm.Dict, "Wannier90's own results."),
-    "wannier90_files": (orm.FolderData, "The _hr.dat, _tb.dat, _wsvec.dat, _centres.xyz, .chk and .wout."),
+    "wannier90_files": (orm.FolderData, "The _hr.dat, _wsvec.dat, _centres.xyz, .chk and .wout."),
     "wannier90_folder": (orm.RemoteData, "Where Wannier90 ran last."),
 }
 
@@ -143,7 +143,9 @@ class LocalizeWorkChain(WorkChain):
         inputs, made = self._wannier90_inputs("wannier90"), self.ctx.gauge
         job, (options, _) = inputs["wannier90"], split_parameters(made.inputs.parameters.get_dict())
         found = last_job(self.ctx.setup).inputs.parameters.get_dict()
-        job["parameters"] = orm.Dict(final_keywords(found, options, hold="wannier90" in self.ctx))
+        job["parameters"] = orm.Dict(
+            final_keywords(found, options, self.inputs.structure.cell, hold="wannier90" in self.ctx)
+        )
         job["settings"] = orm.Dict(
             {"additional_retrieve_list": [f"{SEEDNAME}.chk"]} | _contents(job, "settings")
         )

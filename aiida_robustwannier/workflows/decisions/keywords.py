@@ -5,6 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+from ase.geometry import is_minkowski_reduced
+from numpy.typing import ArrayLike
+
 from ...core.options import Options
 from ...formats.handover import guided_input
 from .selection import Selection
@@ -14,7 +18,8 @@ from .selection import Selection
 CRYSTAL_SHELLS, VACUUM_SHELLS = 12, 120
 # Wannier90 starts at the minimum, and these let it confirm that.
 CONFIRMATION = {"num_iter": 20, "conv_window": 3, "conv_tol": 1e-7}
-FILES = {"write_hr": True, "write_tb": True, "write_xyz": True, "use_ws_distance": True}
+# Wannier90's write_tb takes time as the square of the k-points, so the _tb.dat is made on export instead.
+FILES = {"write_hr": True, "write_xyz": True, "use_ws_distance": True}
 # What follows from the selection and the gauge, and would make the steps disagree if it were overridden.
 RESERVED = (
     *("num_wann", "num_bands", "exclude_bands", "mp_grid", "spinors", "gamma_only", "length_unit"),
@@ -44,11 +49,13 @@ def setup_keywords(
     return band_keywords(selection) | keywords | ({"exclude_bands": excluded} if excluded else {})
 
 
-def final_keywords(setup: Mapping[str, Any], options: Options, hold: bool) -> dict[str, Any]:
+def final_keywords(setup: Mapping[str, Any], options: Options, cell: ArrayLike, hold: bool) -> dict[str, Any]:
     """Return the keywords of the last run, from those with which the neighbours were found.
 
     With `hold` Wannier90 takes no step. Nor does it from a bare or a split gauge, which it would undo.
     """
     entangled = setup["num_bands"] > setup["num_wann"]
-    keywords = CONFIRMATION | FILES | guided_input([], entangled=entangled).parameters | dict(setup)
+    # The search for the nearest replicas is most of the run. A reduced supercell needs a third of it.
+    reach = {"ws_search_size": 1} if is_minkowski_reduced(np.diag(setup["mp_grid"]) @ cell) else {}
+    keywords = CONFIRMATION | FILES | reach | guided_input([], entangled=entangled).parameters | dict(setup)
     return keywords | ({"num_iter": 0} if hold or options.split or not options.minimize else {})

@@ -17,16 +17,19 @@ class Orbitals(NamedTuple):
     """Closed shells that the pseudopotentials keep but that take no part in bonds."""
     valence: int
     """The shells that make the bands around the Fermi level."""
+    diffuse: int = 0
+    """The empty d shells of the heavier s and p elements, without which free electrons interpolate badly."""
 
 
 def count_orbitals(atoms: Iterable[tuple[str, float]]) -> Orbitals:
     """Return the orbitals of atoms, each given as its symbol and the electrons of its pseudopotential."""
-    semicore = valence = 0
+    semicore = valence = diffuse = 0
     for symbol, electrons in atoms:
         bonding, orbitals = _outer_shells(atomic_numbers[symbol])
         semicore += max(0, round(electrons) - bonding) // 2
         valence += orbitals
-    return Orbitals(semicore, valence)
+        diffuse += 5 if orbitals == 4 and bonding <= 4 and atomic_numbers[symbol] > NOBLE_GASES[2] else 0
+    return Orbitals(semicore, valence, diffuse)
 
 
 def _outer_shells(number: int) -> tuple[int, int]:

@@ -21,6 +21,7 @@ OUT_OF_TIME = re.compile(
 # need more shells; nearly symmetric ones need their shells merged, or else told apart.
 NEIGHBOUR_SEARCHES = (
     {"search_shells": 60, "kmesh_tol": 1e-6},
+    {"search_shells": 60, "kmesh_tol": 1e-8},
     {"search_shells": 300, "kmesh_tol": 1e-6},
     {"search_shells": 300, "kmesh_tol": 1e-8},
     {"search_shells": 300, "kmesh_tol": 1e-4},

@@ -16,8 +16,8 @@ class Request:
 
     up_to: float | None = None
     """Reproduce the bands up to this many eV above the Fermi level or the conduction band minimum."""
-    exclude_semicore: bool = False
-    """Leave out the semicore bands that a gap isolates."""
+    exclude_semicore: bool | None = None
+    """Leave out the semicore bands that a gap isolates. By default only disentangled bands go without them."""
     band_range: Sequence[int] | None = None
     """The first and the last band to use, counted from 1."""
     num_wann: int | None = None
@@ -34,7 +34,7 @@ class Request:
         for name in ("num_wann", "num_bands"):
             if (value := getattr(self, name)) is not None and not _is_positive(value):
                 raise InputError(f"{name} is {value!r}; it must be a positive integer")
-        if not isinstance(self.exclude_semicore, bool):
+        if not isinstance(self.exclude_semicore, bool | None):
             raise InputError(f"exclude_semicore is {self.exclude_semicore!r}; it must be true or false")
         if self.up_to is not None and self.up_to < 0:
             raise InputError(f"up_to is {self.up_to} eV; it must be 0 or more")

@@ -17,8 +17,8 @@ DEFAULT_UP_TO = 2.0
 FROZEN_MARGIN = 0.3
 # Functions beyond the largest number of frozen states, as a share of those; the subspace is smoothed with them.
 SPARE_FUNCTIONS = 0.15
-# Bands to draw from, for each function that is not semicore.
-BANDS_PER_FUNCTION = 2.0
+# Bands beyond the functions, as a share of those. More lower the spread, but raise η as well as the cost.
+SPARE_BANDS = 1 / 3
 # A gap of this many eV keeps semicore bands out of the bonds.
 SEMICORE_GAP = 1.0
 # No valence band lies deeper than this below the Fermi level or the gap's top, in eV: fluorine's 2s reaches 32.
@@ -91,7 +91,12 @@ def select_bands(
     filling = find_filling(survey.spectra, survey.states, survey.fermi_energy)
     if as_metal:
         filling = Filling("metal", filling.occupied, survey.fermi_energy)
-    left_out = _count_semicore(survey, filling) if request.exclude_semicore else 0
+    exclude = request.exclude_semicore
+    if exclude is None:
+        # Deep bands would multiply the cost of disentangling, and dilute η with bands that nobody asked for.
+        # Numbers of functions or bands that the user gives count from the lowest band.
+        exclude = (filling.kind == "metal" or request.has_window) and not (request.num_wann or request.bands)
+    left_out = _count_semicore(survey, filling) if exclude else 0
     if request.band_range:
         left_out = request.band_range[0] - 1
     selections = []
@@ -157,12 +162,11 @@ def _disentangled(survey: Survey, request: Request, whole: Selection, extra_func
         raise WindowError(
             f"no band from number {whole.first_band} on lies below {frozen:.2f} eV; raise the window"
         )
-    atomic = degeneracy * sum(survey.orbitals) - left_out
+    diffuse = survey.orbitals.diffuse if whole.kind == "metal" else 0
+    atomic = degeneracy * (survey.orbitals.semicore + survey.orbitals.valence + diffuse) - left_out
     functions = max(atomic, needed + ceil(SPARE_FUNCTIONS * (needed - semicore)))
     functions = request.num_wann or _round_up(functions + extra_functions, degeneracy)
-    bands = request.bands or _round_up(
-        functions + max(1, (BANDS_PER_FUNCTION - 1) * (functions - semicore)), degeneracy
-    )
+    bands = request.bands or _round_up(functions + max(1, SPARE_BANDS * (functions - semicore)), degeneracy)
     functions = request.num_wann or min(functions, bands - degeneracy)
     if not 0 < functions < bands:
         raise WindowError(
@@ -211,4 +215,4 @@ def _count_semicore(survey: Survey, filling: Filling) -> int:
 
 
 def _round_up(count: float, multiple: int) -> int:
-    return multiple * ceil(count / multiple)
+    return multiple * ceil(count / multiple - 1e-9)

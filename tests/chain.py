@@ -1,0 +1,73 @@
+"""Small crystals, and the real programs on AiiDA's test profile, for the tests of the AiiDA layer."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+from aiida import orm
+from aiida_pseudo.data.pseudo import UpfData
+from ase.build import bulk
+
+from aiida_robustwannier.calculations.structure import from_atoms
+from aiida_robustwannier.runs.codes import PROGRAMS
+from aiida_robustwannier.runs.launch import run_here
+from aiida_robustwannier.runs.localhost import ENVIRONMENT, own_computer
+from aiida_robustwannier.runs.profile import scripts_folder
+from aiida_robustwannier.workflows.wannierize import WannierizeWorkChain
+
+DEBIAN_PSEUDOS = Path("/usr/share/wannier90/pseudo")
+COARSE_SCF = {"scf": {"kpoints_distance": 0.5}}
+
+
+def make_code(role, plugin=None, prepend_text="", executable=None):
+    """Return a hidden code, which the tests of the command line on the same profile do not find."""
+    program = PROGRAMS[role]
+    path = executable or shutil.which(program.executable, path=scripts_folder() if role == "gauge" else None)
+    assert path, f"{program.executable} is not installed"
+    code = orm.InstalledCode(
+        computer=own_computer(),
+        filepath_executable=str(path),
+        label=role,
+        default_calc_job_plugin=plugin or program.plugins[0],
+        with_mpi=False,
+        prepend_text=f"{ENVIRONMENT}\n{prepend_text}",
+    ).store()
+    code.is_hidden = True
+    return code
+
+
+def make_codes(*more, **replaced):
+    return {role: make_code(role) for role in ("pw", "pw2wannier90", "wannier90", *more)} | replaced
+
+
+def load_pseudos(*files, folder=DEBIAN_PSEUDOS):
+    if not folder.is_dir():
+        pytest.skip(f"the pseudopotentials in {folder} are not installed")
+    nodes = [UpfData.get_or_create(folder / name).store() for name in files]
+    return {node.element: node for node in nodes}
+
+
+def silicon(cubic=False):
+    return bulk("Si", a=5.431, cubic=cubic)
+
+
+def make_builder(atoms, codes=None, overrides=COARSE_SCF, **choices):
+    structure, moments = (None, None) if atoms is None else from_atoms(atoms)
+    return WannierizeWorkChain.get_builder_from_protocol(
+        codes or make_codes("open_grid"), structure, "fast", overrides, magnetic_moments=moments, **choices
+    )
+
+
+def launch(atoms, **arguments):
+    return run_here(make_builder(atoms, **arguments))
+
+
+def report_of(node):
+    assert node.is_finished_ok, node.exit_message or node.exception
+    return node.outputs.report.get_dict()
+
+
+def jobs_of(node, label):
+    return sorted(
+        (child for child in node.called_descendants if child.process_label == label), key=lambda job: job.pk
+    )

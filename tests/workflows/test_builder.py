@@ -1,0 +1,91 @@
+import pytest
+from aiida import orm
+from aiida_pseudo.groups.family import CutoffsPseudoPotentialFamily
+from ase.build import bulk, graphene
+
+from aiida_robustwannier.calculations.structure import from_atoms
+from aiida_robustwannier.core.errors import InputError
+from aiida_robustwannier.workflows.wannierize import WannierizeWorkChain
+from tests.chain import load_pseudos, make_codes, silicon
+
+pytestmark = pytest.mark.programs
+
+
+@pytest.fixture(scope="module")
+def build(aiida_profile):
+    codes = make_codes("open_grid")
+    pseudos = load_pseudos("Si.pz-vbc.UPF", "C.pbe-rrkjus.UPF", "As.pbe-n-kjpaw_psl.0.2.UPF")
+
+    def build(atoms=None, protocol=None, overrides=None, options=None, codes=codes, **choices):
+        structure = from_atoms(silicon() if atoms is None else atoms)[0]
+        choices = {"pseudos": pseudos, "cutoff": 20} | choices
+        return WannierizeWorkChain.get_builder_from_protocol(
+            codes, structure, protocol, overrides, options, **choices
+        )
+
+    return build
+
+
+def system_of(builder):
+    return builder.scf.pw.parameters["SYSTEM"]
+
+
+@pytest.mark.parametrize(("protocol", "distance"), [("fast", 0.5), (None, 0.2), ("stringent", 0.1)])
+def test_each_protocol_has_its_distance(build, protocol, distance):
+    assert build(protocol=protocol).kpoints_distance == distance
+
+
+def test_overrides_win_and_options_reach_every_job(build):
+    overrides = {"kpoints_distance": 0.3, "scf": {"pw": {"parameters": {"SYSTEM": {"ecutwfc": 33}}}}}
+    builder = build(overrides=overrides, options={"queue_name": "debug"})
+    assert (system_of(builder)["ecutwfc"], system_of(builder)["ecutrho"]) == (33, 132)
+    assert builder.kpoints_distance == 0.3
+    jobs = (builder.scf.pw, builder.nscf.pw, builder.open_grid, builder.wannier90.wannier90)
+    assert {job.metadata.options.queue_name for job in jobs} == {"debug"}
+
+
+def test_cutoffs_come_from_the_family_or_else_from_the_header(build):
+    family = CutoffsPseudoPotentialFamily(label="builder/silicon").store()
+    family.add_nodes(list(load_pseudos("Si.pz-vbc.UPF").values()))
+    family.set_cutoffs({"Si": {"cutoff_wfc": 17.0, "cutoff_rho": 70.0}}, "normal", unit="Ry")
+    try:
+        assert system_of(build(pseudos=family.label, cutoff=None))["ecutrho"] == 70
+    finally:
+        orm.Group.collection.delete(family.pk)
+    suggested = system_of(build(bulk("As"), cutoff=None))
+    assert suggested["ecutrho"] >= 8 * suggested["ecutwfc"] > 80
+
+
+def test_ultrasoft_potentials_get_a_denser_grid_and_a_sheet_its_coulomb_cutoff(build):
+    system = system_of(build(graphene(vacuum=7)))
+    assert (system["ecutrho"], system["assume_isolated"]) == (160, "2D")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"protocol": "quick"}, "fast, balanced, stringent"),
+        ({"atoms": bulk("Al")}, "no pseudopotential for Al"),
+        ({"pseudos": "SSSP/1.3/PBEsol/precision"}, "aiida-pseudo install sssp"),
+        ({"cutoff": None}, "cutoff for Si.pz-vbc.UPF"),
+        ({"cutoff": -3}, "positive number of Ry"),
+        ({"spin": "spin-orbit"}, "fully relativistic"),
+        ({"magnetic_moments": {"Fe": 2}}, "'Fe'"),
+        ({"kmesh": (4, 0, 4)}, "three positive integers"),
+        ({"atoms": graphene(vacuum=7), "kmesh": (4, 4, 4)}, "not periodic along axis 3"),
+        ({"gauge": {"minimise": False}}, "minimize"),
+        ({"gauge": {"num_wann": 2}}, "`selection`"),
+        ({"kmeshes": (2, 2, 2)}, "'kmeshes'"),
+        ({"codes": {"pw": "pw@nowhere"}}, "no code for pw2wannier90"),
+        ({"overrides": {"scf": {"kpoint_distance": 1}}}, "scf.kpoint_distance is no input"),
+        ({"overrides": {"kpoints_distance": -1}}, "positive"),
+        ({"overrides": {"compare_bands": False}, "tolerance": 5}, "needs `compare_bands`"),
+        ({"overrides": {"wannier90": {"wannier90": {"parameters": {"num_wann": 3}}}}}, "num_wann is set"),
+        ({"parent": 7, "pseudos": None, "cutoff": None}, "finished scf"),
+    ],
+)
+def test_bad_arguments_are_refused_with_the_remedy_and_store_nothing(build, arguments, message):
+    before = orm.QueryBuilder().append(orm.Node).count()
+    with pytest.raises(InputError, match=message):
+        build(**arguments)
+    assert orm.QueryBuilder().append(orm.Node).count() == before

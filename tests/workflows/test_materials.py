@@ -1,0 +1,101 @@
+"""Magnets, spinors, sheets, molecules and metals through the real programs, at the lowest useful cutoffs."""
+
+import numpy as np
+import pytest
+from ase import Atoms
+from ase.build import bulk, graphene
+
+from aiida_robustwannier.formats.hr import read_hr
+from aiida_robustwannier.structures import set_kind_names
+from aiida_robustwannier.workflows.results import channels
+from tests.chain import jobs_of, launch, load_pseudos, report_of, silicon
+
+pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("aiida_profile")]
+SHORT_PATH = {"scf": {"kpoints_distance": 0.6}, "path_distance": 0.4}
+
+
+def error_at_gamma(outputs, bands):
+    return np.abs(
+        outputs.wannier_bands.get_bands()[0, :bands] - outputs.dft_bands.get_bands()[0, :bands]
+    ).max()
+
+
+def test_each_spin_of_a_ferromagnet_with_ultrasoft_potentials_gets_its_own_functions():
+    oxygen = Atoms("O2", [[0, 0, 0], [0, 0, 1.23]], cell=[3.6, 3.6, 4.6], pbc=True, magmoms=[1, 1])
+    overrides = SHORT_PATH | {
+        "scf": {"kpoints": (3, 3, 2), "pw": {"parameters": {"SYSTEM": {"ecutrho": 130}}}}
+    }
+    run = launch(
+        oxygen, pseudos=load_pseudos("O.pbe-rrkjus.UPF"), cutoff=22, kmesh=(3, 3, 2), overrides=overrides
+    )
+    report = report_of(run)
+    assert [(spin["spin"], len(spin["spreads"])) for spin in report["spins"]] == [("up", 7), ("down", 5)]
+    assert report["spread"] == pytest.approx(sum(spin["spread"] for spin in report["spins"]))
+    assert min(spin["eta"] for spin in report["spins"]) < report["eta"] < 100
+    assert max(error_at_gamma(outputs, 5) for outputs in channels(run).values()) < 5e-3
+    # The scf was on the mesh of the functions, so it was unfolded itself.
+    assert report["unfolded"]
+    assert len(jobs_of(run, "PwCalculation")) == 2
+
+
+def test_spinors_keep_time_reversal_when_they_are_unfolded_without_inversion(shared_data):
+    crystal = silicon()
+    set_kind_names(crystal, ["Si1", "Si2"])
+    pseudos = load_pseudos("Si.upf", folder=shared_data / "pseudos_relativistic")
+    run = launch(
+        crystal, pseudos=pseudos, cutoff=12, kmesh=(4, 4, 4), spin="spin-orbit", overrides=SHORT_PATH
+    )
+    report = report_of(run)
+    assert (report["time_reversal"], report["z2"], report["unfolded"]) == (-1, [0, 0, 0, 0], True)
+    split_off = np.diff(run.outputs.wannier_bands.get_bands()[0])[3]
+    assert split_off == pytest.approx(0.048, abs=0.005)
+    assert report["eta"] < 120
+
+
+def test_a_sheet_has_one_k_point_across_its_vacuum(shared_data):
+    sheet = graphene("BN", a=2.504, vacuum=6.5)
+    pseudos = load_pseudos("B.upf", "N.upf", folder=shared_data / "pseudos")
+    overrides = SHORT_PATH | {"scf": {"kpoints_distance": 0.5}}
+    run = launch(sheet, pseudos=pseudos, cutoff=30, gauge={"real": True}, overrides=overrides)
+    report = report_of(run)
+    assert (report["kmesh"], len(report["spreads"]), report["continuous"]) == ([6, 6, 1], 4, True)
+    assert [name for _, name in run.outputs.dft_bands.labels] == ["GAMMA", "M", "K", "GAMMA"]
+    assert report["eta"] < 100
+    with run.outputs.hamiltonian.as_path() as path:
+        assert np.abs(read_hr(path).matrices.imag).max() < 1e-4
+
+
+def test_a_molecule_has_no_bands_to_compare():
+    hydrogen = Atoms("H2", [[0, 0, 0], [0, 0, 0.75]], cell=[5, 5, 5])
+    run = launch(hydrogen, pseudos=load_pseudos("H.pz-vbc.UPF"), cutoff=12, keep_cell=True)
+    report = report_of(run)
+    assert (report["kmesh"], report["eta"]) == ([1, 1, 1], None)
+    assert report["centres"][0] == pytest.approx(
+        run.outputs.structure.get_ase().positions.mean(axis=0), abs=0.01
+    )
+
+
+def test_a_metal_is_disentangled_unasked_and_refined_to_the_tolerance():
+    overrides = SHORT_PATH | {"scf": {"kpoints_distance": 0.3}}
+    pseudos = load_pseudos("Na.pz-n-vbc.UPF")
+    run = launch(
+        bulk("Na", a=4.29), pseudos=pseudos, cutoff=8, kmesh=(4, 4, 4), tolerance=40, overrides=overrides
+    )
+    report = report_of(run)
+    selection, attempts = report["selection"], report["attempts"]
+    assert selection["kind"] == "metal"
+    assert selection["top_energy"] == pytest.approx(selection["reference_energy"] + 2)
+    assert attempts[0]["eta"] > 40 >= report["eta"] == attempts[-1]["eta"]
+    assert report["tolerance_met"]
+    assert error_at_gamma(run.outputs, 1) < 1e-3
+
+
+def test_split_silicon_has_bonding_and_antibonding_functions_each_with_its_hamiltonian():
+    pseudos = load_pseudos("Si.pz-vbc.UPF")
+    choices = {"selection": {"up_to": 2}, "gauge": {"split": True}, "kmesh": (4, 4, 4)}
+    run = launch(silicon(), pseudos=pseudos, cutoff=10, overrides=SHORT_PATH, **choices)
+    assert [len(group["spreads"]) for group in report_of(run)["groups"]] == [4, 4]
+    kpoints, bands = run.outputs.wannier_bands.get_kpoints(), run.outputs.wannier_bands.get_bands()
+    for number, expected in enumerate(np.hsplit(bands, 2), 1):
+        with run.outputs.group_hamiltonians[f"group_{number}"].as_path() as path:
+            assert read_hr(path).bands(kpoints) == pytest.approx(expected, abs=1e-3)

@@ -1,0 +1,75 @@
+"""The handlers of the restart work chain, provoked with the real wannier90.x."""
+
+import numpy as np
+import pytest
+from aiida import orm
+from ase import Atoms
+
+from aiida_robustwannier.calculations.structure import from_atoms
+from aiida_robustwannier.runs.launch import run_here
+from aiida_robustwannier.workflows.steps import mesh_node
+from aiida_robustwannier.workflows.wannier90 import Wannier90BaseWorkChain
+from tests.chain import jobs_of, make_code
+
+pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("aiida_profile")]
+HEXAGONAL = np.array([[2.5, 0, 0], [-1.25, 1.25 * 3**0.5, 0], [0, 0, 1]])
+FCC = 2.7 * (1 - np.eye(3))
+
+
+def find_neighbours(cell, mesh, code=None, options=None, **keywords):
+    builder = Wannier90BaseWorkChain.get_builder()
+    builder.wannier90 = {
+        "code": code or make_code("wannier90"),
+        "structure": from_atoms(Atoms("H", cell=cell, pbc=True))[0],
+        "kpoints": mesh_node(mesh),
+        "parameters": orm.Dict({"num_wann": 1} | keywords),
+        "settings": orm.Dict({"postproc_setup": True}),
+        "metadata": {"options": {"resources": {"num_machines": 1}, "withmpi": False} | (options or {})},
+    }
+    node = run_here(builder)
+    return node, jobs_of(node, "Wannier90Calculation")
+
+
+@pytest.mark.parametrize(
+    ("cell", "mesh"),
+    [
+        (HEXAGONAL * [1, 1, 6], (30, 30, 1)),
+        (FCC @ np.diag([1, 1 + 1e-6, 1 + 2e-6]), (3, 3, 3)),
+        (FCC + 3e-6 * np.triu(np.ones((3, 3))), (3, 3, 3)),
+    ],
+    ids=["slab", "strained", "tilted"],
+)
+def test_a_failed_neighbour_search_is_repeated_with_other_settings(cell, mesh):
+    node, jobs = find_neighbours(cell, mesh)
+    assert jobs[0].exit_status == 301
+    assert node.is_finished_ok
+    assert "begin nnkpts" in node.outputs.nnkp_file.get_content()
+
+
+def test_the_neighbour_search_is_repeated_with_aiida_wannier90_too():
+    pytest.importorskip("aiida_wannier90")
+    node, jobs = find_neighbours(
+        HEXAGONAL * [1, 1, 6], (30, 30, 1), make_code("wannier90", "wannier90.wannier90")
+    )
+    assert (jobs[0].exit_status, node.exit_status) == (401, 0)
+
+
+def test_a_stated_error_fails_at_once_although_wannier90_exits_with_zero():
+    node, (job,) = find_neighbours(FCC, (2, 2, 2), no_such_keyword=1)
+    assert (job.exit_status, node.exit_status) == (300, 402)
+    assert "Unrecognised keyword" in job.exit_message
+
+
+def test_a_job_that_runs_out_of_time_gets_twice_as_much(tmp_path):
+    # The direct scheduler sets no limits, so the first job limits itself, and has far more than a second's work.
+    slow_down = "ulimit -S -t 1; echo 'search_shells = 90000' >> aiida.win"
+    code = make_code("wannier90", prepend_text=f"mkdir '{tmp_path}/once' 2>/dev/null && {{ {slow_down}; }}")
+    node, jobs = find_neighbours(FCC, (8, 8, 8), code, {"max_wallclock_seconds": 600})
+    assert node.is_finished_ok
+    assert [job.get_option("max_wallclock_seconds") for job in jobs] == [600, 1200]
+
+
+def test_a_program_that_never_says_a_word_is_given_up_after_a_second_try():
+    node, jobs = find_neighbours(FCC, (2, 2, 2), make_code("wannier90", prepend_text="ulimit -c 0 -f 1"))
+    assert [job.exit_status for job in jobs] == [302, 302]
+    assert node.exit_status == 402

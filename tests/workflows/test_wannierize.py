@@ -1,0 +1,164 @@
+"""Silicon through the real programs, and everything that can start from that one run."""
+
+import numpy as np
+import pytest
+from aiida import orm
+from aiida.common import LinkType
+from aiida.tools.graph.graph_traversers import traverse_graph
+
+from aiida_robustwannier.core.errors import InputError
+from aiida_robustwannier.formats.wout import parse_wout
+from aiida_robustwannier.runs.launch import run_here
+from aiida_robustwannier.workflows.functions import FunctionsWorkChain
+from aiida_robustwannier.workflows.pw2wannier90 import Pw2wannier90BaseWorkChain
+from aiida_robustwannier.workflows.results import STAGES, channels, current_stage, outcome, timings
+from tests.chain import jobs_of, launch, load_pseudos, make_code, make_codes, report_of, silicon
+
+pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("aiida_profile")]
+NO_BANDS = {"compare_bands": False}
+
+
+@pytest.fixture(scope="module")
+def run(aiida_profile):
+    pseudos = load_pseudos("Si_ONCV_PBE-1.0.upf")
+    overrides = {"scf": {"kpoints_distance": 0.4}, "path_distance": 0.3}
+    return launch(silicon(cubic=True), pseudos=pseudos, cutoff=20, kmesh=(4, 4, 4), overrides=overrides)
+
+
+@pytest.fixture(scope="module")
+def scf(run):
+    return jobs_of(run, "PwCalculation")[0]
+
+
+@pytest.fixture(scope="module")
+def nscf(run):
+    return jobs_of(run, "PwCalculation")[-1]
+
+
+def wout_of(run):
+    return parse_wout(run.outputs.wannier90_files.base.repository.get_object_content("aiida.wout"))
+
+
+def test_silicon_gets_four_functions_on_its_bonds(run):
+    report, atoms = report_of(run), run.outputs.structure.get_ase()
+    assert report["spread"] == pytest.approx(6.42, abs=0.02)
+    assert (len(atoms), report["kmesh"], report["unfolded"]) == (2, [4, 4, 4], True)
+    assert "primitive cell of 2" in report["structure_changes"][0]
+    for centre in report["centres"]:
+        both = atoms + type(atoms)("H", [centre])
+        assert both.get_distances(2, [0, 1], mic=True) == pytest.approx([5.431 * 3**0.5 / 8] * 2, abs=1e-3)
+
+
+def test_wannier90_has_nothing_left_to_do(run):
+    log = wout_of(run)
+    assert log.converged
+    assert [log.spread_initial, log.spread] == pytest.approx([report_of(run)["spread"]] * 2, rel=1e-5)
+
+
+def test_every_output_descends_from_the_structure_through_calculations(run):
+    links = [LinkType.INPUT_CALC, LinkType.CREATE]
+    descendants = traverse_graph([run.inputs.structure.pk], links_forward=links)["nodes"]
+    outputs = run.base.links.get_outgoing(link_type=LinkType.RETURN).all()
+    assert len(outputs) == 9
+    assert [link.link_label for link in outputs if link.node.pk not in descendants] == []
+
+
+def test_the_bands_agree_on_the_mesh_and_eta_is_their_distance(run):
+    dft, wannier = run.outputs.dft_bands.get_bands()[:, :4], run.outputs.wannier_bands.get_bands()
+    assert run.outputs.wannier_bands.labels[0] == (0, "GAMMA")
+    assert wannier[0] == pytest.approx(dft[0], abs=1e-3)
+    assert report_of(run)["eta"] == pytest.approx(1000 * np.sqrt(np.mean((dft - wannier) ** 2)))
+
+
+def test_one_empty_band_is_computed_at_the_irreducible_points_only(nscf):
+    assert nscf.outputs.output_band.get_bands().shape == (8, 5)
+
+
+def test_a_caller_can_read_the_outcome_the_stages_and_the_files(run):
+    assert outcome(run) == ("ok", None, 0)
+    assert current_stage(run) == "wannier90 on 4×4×4"
+    assert set(timings(run)) == set(STAGES)
+    files = channels(run)[""].wannier90_files.base.repository.list_object_names()
+    assert {"aiida_hr.dat", "aiida_tb.dat", "aiida_wsvec.dat", "aiida_centres.xyz", "aiida.chk"} <= set(files)
+
+
+def test_the_full_mesh_with_the_gauge_as_a_job_gives_the_same_spread_and_is_cleaned(run, scf):
+    overrides = NO_BANDS | {"clean_workdir": True}
+    again = launch(None, codes=make_codes("gauge"), parent=scf, kmesh=(4, 4, 4), overrides=overrides)
+    assert report_of(again)["spread"] == pytest.approx(report_of(run)["spread"], rel=1e-5)
+    assert not report_of(again)["unfolded"]
+    (overlaps,) = jobs_of(again, "Pw2wannier90Calculation")
+    assert "aiida.mmn" not in overlaps.outputs.retrieved.base.repository.list_object_names()
+    assert overlaps.outputs.remote_folder.is_empty
+    assert not scf.outputs.remote_folder.is_empty
+    with pytest.raises(InputError, match="cleaned"):
+        FunctionsWorkChain.get_builder_from_run(again)
+
+
+def test_a_finished_nscf_is_not_repeated_and_the_bare_gauge_stays_bare(run, nscf):
+    bare = launch(None, parent=nscf, gauge={"minimize": False}, overrides=NO_BANDS)
+    report = report_of(bare)
+    assert jobs_of(bare, "PwCalculation") == []
+    assert report["spread"] == pytest.approx(report["spread_initial"])
+    assert wout_of(bare).spread == pytest.approx(report["spread"], rel=1e-5)
+    assert report["spread"] > report_of(run)["spread"] + 0.1
+
+
+def test_aiida_wannier90_runs_both_steps_when_the_code_is_set_up_for_it(run, nscf):
+    pytest.importorskip("aiida_wannier90")
+    codes = make_codes("open_grid", wannier90=make_code("wannier90", "wannier90.wannier90"))
+    theirs = launch(None, codes=codes, parent=nscf, overrides=NO_BANDS)
+    assert report_of(theirs)["spread"] == pytest.approx(report_of(run)["spread"], rel=1e-6)
+    types = [job.process_type for job in jobs_of(theirs, "Wannier90Calculation")]
+    assert types == ["aiida.calculations:wannier90.wannier90"] * 2
+
+
+def test_a_range_that_cuts_through_bands_is_refused_before_any_job(scf):
+    refused = launch(None, parent=scf, selection={"band_range": [1, 3]})
+    assert (refused.exit_status, outcome(refused).status) == (401, "refused")
+    assert "between bands 3 and 4" in outcome(refused).reason
+    assert not any(isinstance(child, orm.CalcJobNode) for child in refused.called_descendants)
+
+
+def test_a_failed_program_gives_its_stage_and_its_own_words(scf):
+    overrides = NO_BANDS | {"nscf": {"pw": {"parameters": {"ELECTRONS": {"diagonalization": "guess"}}}}}
+    failed = launch(None, parent=scf, kmesh=(2, 2, 2), overrides=overrides)
+    assert (failed.exit_status, outcome(failed).status) == (412, "failed")
+    assert "guess not implemented" in outcome(failed).reason
+
+
+def test_the_functions_are_written_on_a_grid(run):
+    plot = run_here(FunctionsWorkChain.get_builder_from_run(run, "cube"))
+    assert plot.is_finished_ok, plot.exit_message
+    assert plot.outputs.functions.base.repository.list_object_names() == [
+        f"aiida_0000{n}.cube" for n in "1234"
+    ]
+
+
+def rerun_pw2wannier90(run, prepend_text, **options):
+    (job,) = jobs_of(run, "Pw2wannier90Calculation")
+    builder = Pw2wannier90BaseWorkChain.get_builder()
+    builder.pw2wannier90 = {name: job.inputs[name] for name in ("parent_folder", "nnkp_file", "parameters")}
+    builder.pw2wannier90.code = make_code("pw2wannier90", prepend_text=prepend_text)
+    builder.pw2wannier90.metadata.options = {"resources": {"num_machines": 1}, "withmpi": False, **options}
+    return run_here(builder)
+
+
+def first_time(folder, command):
+    """The direct scheduler sets no limits, so the job sets one on itself in its first run."""
+    return f"mkdir '{folder}/once' 2>/dev/null && {{ {command}; }}"
+
+
+def test_pw2wannier90_gets_more_memory_after_running_out(run, tmp_path):
+    node = rerun_pw2wannier90(run, first_time(tmp_path, "ulimit -d 30000"), max_memory_kb=30000)
+    assert node.is_finished_ok
+    assert [job.get_option("max_memory_kb") for job in jobs_of(node, "Pw2wannier90Calculation")] == [
+        30000,
+        60000,
+    ]
+
+
+def test_pw2wannier90_is_run_again_after_stopping_without_a_word(run, tmp_path):
+    node = rerun_pw2wannier90(run, first_time(tmp_path, "ulimit -f 64"))
+    assert node.is_finished_ok
+    assert [job.exit_status for job in jobs_of(node, "Pw2wannier90Calculation")] == [312, 0]
