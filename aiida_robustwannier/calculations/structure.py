@@ -63,7 +63,7 @@ def prepared_atoms(structure: Any, keep_cell: bool) -> tuple[Atoms, list[str]]:
 
 @calcfunction
 def prepare_structure(structure: orm.StructureData, keep_cell: orm.Bool, source: str = SOURCE_HASH) -> Any:
-    """Check a structure and reduce it to its primitive cell. There is a new `structure` only if it changed."""
+    """Check a structure and reduce it to its primitive cell. `structure` is returned only if it changed."""
     try:
         atoms, changes = prepared_atoms(structure, keep_cell.value)
     except InputError as error:

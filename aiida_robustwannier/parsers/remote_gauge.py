@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,12 @@ from ..calculations.gauge import SEEDNAME, guides
 from ..calculations.remote_gauge import MESSAGES
 from ..core.result import Report
 from .text import retrieved_text
+
+# The command exits 1 on these as on any bad input, so only its message tells them apart.
+REFUSALS = {
+    "ERROR_NO_REAL_GAUGE": "no real functions|complex functions",
+    "ERROR_INVALID_WINDOWS": "window holds",
+}
 
 
 class RemoteGaugeParser(Parser):
@@ -38,7 +45,9 @@ class RemoteGaugeParser(Parser):
         return ExitCode()
 
     def _failure(self, report: dict[str, Any] | None, reason: str) -> ExitCode:
-        label = "ERROR_GAUGE_FAILED"
+        label = next(
+            (label for label, words in REFUSALS.items() if re.search(words, reason)), "ERROR_GAUGE_FAILED"
+        )
         if report is not None:
             label = "ERROR_CHERN_NUMBER" if any(report.get("chern") or ()) else "ERROR_NOT_CONTINUOUS"
         elif self.node.exit_status:

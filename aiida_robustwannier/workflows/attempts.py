@@ -65,7 +65,7 @@ def record_attempt(
 
 
 def write_report(inputs: Any, context: Any, runs: Sequence[Any], best: int | None) -> orm.Dict | None:
-    """Return the report of the kept attempt, or of the last if none was kept and it came as far as a verdict."""
+    """Return the report of the kept attempt, or else of the last one if that reached a verdict."""
     if not runs or not all("gauge_report" in run.outputs for run in runs):
         return None
     attempt = context.attempts[-1 if best is None else best]
@@ -96,7 +96,7 @@ def make_report(
     source: str = SOURCE_HASH,
     **nodes: orm.Dict,
 ) -> orm.Dict:
-    """Join the selection, the gauge's report and the quality of each spin with the history of the attempts."""
+    """Join the selection, gauge report and quality of each spin with the history of the attempts."""
     spins = [spin for spin in ("all", "up", "down") if f"gauge_{spin}" in nodes]
     parts = [_channel_report(nodes, spin) for spin in spins]
     report = parts[0]

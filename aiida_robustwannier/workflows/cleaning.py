@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from typing import Any
 
 from aiida import orm
 from aiida.common.log import AIIDA_LOGGER
 
 
 def clean_folders(node: orm.ProcessNode) -> int:
-    """Empty the folders of the jobs below a process, over one connection for each computer; return how many."""
-    jobs = defaultdict(list)
+    """Empty the folders of the jobs below a process, with one connection a computer; return how many."""
+    jobs: dict[int, list[Any]] = defaultdict(list)
+    job: Any
     for job in node.called_descendants:
         # The folder of a job from the cache belongs to the run that made it.
-        if isinstance(job, orm.CalcJobNode) and "remote_folder" in job.outputs:
-            if not job.base.caching.is_created_from_cache:
-                jobs[job.computer.pk].append(job)  # type: ignore[union-attr]
+        ran = isinstance(job, orm.CalcJobNode) and not job.base.caching.is_created_from_cache
+        if ran and "remote_folder" in job.outputs:
+            jobs[job.computer.pk].append(job)
     cleaned = 0
     for group in jobs.values():
         try:

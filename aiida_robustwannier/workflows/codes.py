@@ -15,7 +15,7 @@ from .restart import plain
 from .wannier90 import calculation_for
 
 REQUIRED, OPTIONAL = ("pw", "pw2wannier90", "wannier90"), ("open_grid", "gauge")
-# The share of a machine's memory that open_grid.x may take: of this one, where other runs share it, and of a node.
+# The share of memory that open_grid.x may take: of this machine, which other runs use too, and of a node.
 LOCAL_SHARE, NODE_SHARE = 0.4, 0.7
 
 
@@ -47,7 +47,7 @@ def job_inputs(name: str, codes: Mapping[str, Any], options: Mapping[str, Any]) 
     elif code.with_mpi is not None:
         own["withmpi"] = code.with_mpi
     else:
-        # wannier90.x is serial unless it was built otherwise, and copies of it under mpirun spoil each other's files.
+        # wannier90.x is usually serial, and copies of it under mpirun spoil each other's files.
         own.setdefault("withmpi", name != "wannier90")
     return {"code": code, "metadata": {"options": own}}
 

@@ -58,7 +58,9 @@ def passed_on(node: orm.ProcessNode) -> ExitCode:
 def explain_failure(node: orm.ProcessNode) -> str:
     """Return one sentence on the innermost process that failed."""
     last = max(node.called, key=lambda child: child.pk or 0, default=None)
-    if last is not None and not last.is_finished_ok and not node.is_killed:
+    # A restart work chain that has run out of remedies knows more than its last job.
+    gave_up = str(node.process_label).endswith("90BaseWorkChain") and (node.exit_status or 0) >= FIRST_FAILURE
+    if last is not None and not last.is_finished_ok and node.is_finished and not gave_up:
         return explain_failure(last)
     name = f"{node.process_label}<{node.pk}>"
     if node.is_excepted:

@@ -13,7 +13,7 @@ from .decisions.keywords import FILES
 from .exit_codes import declare_exit_codes, stage_failed
 from .pw2wannier90 import Pw2wannier90BaseWorkChain
 from .restart import plain
-from .results import channels
+from .results import channels, stage_beside
 from .wannier90 import Wannier90BaseWorkChain
 
 FORMATS = {"xsf": "xcrysden", "cube": "cube"}
@@ -46,10 +46,7 @@ class FunctionsWorkChain(WorkChain):
                 f"process {node.pk} has no functions for the spin {channel!r}; it has {list(outputs)}"
             )
         wannier90 = outputs[channel].wannier90_folder.creator
-        overlaps = (
-            wannier90.caller.caller.base.links.get_outgoing(link_label_filter="pw2wannier90").one().node
-        )
-        pw2wannier90 = overlaps.outputs.remote_folder.creator
+        pw2wannier90 = stage_beside(wannier90, "pw2wannier90").outputs.remote_folder.creator
         if wannier90.outputs.remote_folder.is_cleaned or pw2wannier90.inputs.parent_folder.is_cleaned:
             raise InputError(
                 f"the wavefunctions of process {node.pk} were cleaned away; run it again and keep them"

@@ -20,7 +20,7 @@ from .restart import plain
 from .steps import energies_of, last_job, stated_mesh
 from .wannier90 import Wannier90BaseWorkChain
 
-# Wannier90's Ω may differ from ours by this share. A step to another branch or minimum changes it by far more.
+# Wannier90's Ω may differ from ours by this share. Another branch or minimum changes it by far more.
 SAME_SPREAD = 2e-4
 VERDICTS = {
     WindowError.exit_code: "ERROR_INVALID_WINDOWS",
@@ -173,7 +173,7 @@ class LocalizeWorkChain(WorkChain):
         if not self.ctx.wannier90.is_finished_ok:
             return stage_failed("wannier90", self.ctx.wannier90)
         if difference := self._disagreement():
-            # The spread of a bare gauge with vortices depends on the branch, and its report says that it has some.
+            # With vortices, which the report of a bare gauge shows, the spread depends on the branch.
             if self.ctx.gauge.outputs.report["continuous"]:
                 return exit_code("ERROR_WANNIER90_DISAGREES", difference)
             self.ctx.warnings.append(difference)

@@ -12,7 +12,6 @@ from ..core.errors import InputError
 from .decisions.request import Request
 from .localize import CHANNEL_OUTPUTS, LocalizeWorkChain
 from .states import INHERITED_PORTS, StatesWorkChain
-from .steps import stated_mesh
 
 OPTIONAL = {"required": False, "populate_defaults": False}
 
@@ -98,7 +97,7 @@ def check_inputs(inputs: Any, _: Any = None) -> str | None:
         shape = inputs["kpoints"].get_kpoints_mesh()[0]
         for axis, periodic in enumerate(inputs["structure"].pbc):
             if shape[axis] > 1 and not periodic:
-                return f"the structure is not periodic along axis {axis + 1}; use 1 k-point there, not {shape[axis]}"
+                return f"the structure is not periodic along axis {axis + 1}; use 1 k-point there"
     return None
 
 
@@ -113,9 +112,7 @@ def _not_negative(value: Any, _: Any) -> str | None:
 
 
 def _check_mesh(kpoints: Any, _: Any) -> str | None:
-    if kpoints is not None and (
-        "mesh" not in kpoints.base.attributes.keys() or min(stated_mesh(kpoints)[0]) < 1
-    ):  # type: ignore[index]
+    if kpoints is not None and min(kpoints.base.attributes.get("mesh", [0])) < 1:
         return "it must be a mesh of three positive numbers, not a list of k-points"
     return None
 

@@ -18,7 +18,7 @@ INSTALL = {
     "PseudoDojo/0.4/PBEsol/FR/standard/upf": "aiida-pseudo install pseudo-dojo -x PBEsol -r FR -f upf",
 }
 RELATIVISTIC_FAMILY = "PseudoDojo/0.4/PBEsol/FR/standard/upf"
-# The density's cutoff over the wavefunctions': exact for norm-conserving potentials, and usual for the others.
+# ecutrho over ecutwfc: exact for norm-conserving potentials, and usual for the others.
 NORM_CONSERVING_RATIO, AUGMENTED_RATIO = 4, 8
 
 
@@ -33,7 +33,8 @@ def load_family(family: Any) -> PseudoPotentialFamily:
         command = INSTALL.get(str(family), "aiida-pseudo install family FOLDER LABEL -P pseudo.upf")
         others = f", or use one of {', '.join(sorted(installed))}" if installed else ""
         raise InputError(
-            f"the pseudopotential family {str(family)!r} is not installed; install it with `{command}`{others}"
+            f"the pseudopotential family {str(family)!r} is not installed; "
+            f"install it with `{command}`{others}"
         ) from None
 
 

@@ -42,7 +42,7 @@ def outcome(node: orm.ProcessNode) -> Outcome:
 
 
 def channels(node: orm.ProcessNode) -> dict[str, Any]:
-    """Return the outputs of each spin by its name, which is "" when there is only one; none for a failed run."""
+    """Return the outputs of each spin by its name, "" when there is only one; none for a failed run."""
     if "hamiltonian" in node.outputs:
         return {"": node.outputs}
     return {spin: node.outputs[spin] for spin in ("up", "down") if spin in node.outputs}
@@ -67,6 +67,11 @@ def timings(node: orm.ProcessNode) -> dict[str, float]:
             steps = [child] if isinstance(child, orm.CalculationNode) else child.called
             seconds[label] += sum(_seconds(step) for step in steps)
     return dict(seconds)
+
+
+def stage_beside(job: Any, label: str) -> Any:
+    """Return another stage of the attempt and spin that a job of Wannier90 belongs to."""
+    return job.caller.caller.base.links.get_outgoing(link_label_filter=label).one().node
 
 
 def _walk(node: orm.ProcessNode) -> Iterator[tuple[str, Any]]:

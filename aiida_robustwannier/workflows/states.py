@@ -57,7 +57,7 @@ class StatesWorkChain(WorkChain):
             "open_grid.max_memory",
             valid_type=orm.Float,
             required=False,
-            help=f"Compute the full mesh where open_grid.x would need more GB than this ({DEFAULT_MEMORY:g}).",
+            help=f"Compute the full mesh where open_grid.x would need more GB ({DEFAULT_MEMORY:g}).",
         )
         spec.outline(
             cls.setup,

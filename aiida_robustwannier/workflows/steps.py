@@ -51,7 +51,7 @@ def mesh_node(shape: Iterable[int], offset: Iterable[float] = (0, 0, 0)) -> orm.
 
 
 def stated_mesh(kpoints: orm.KpointsData) -> tuple[list[int], list[float]] | None:
-    """Return the shape and offset (in steps) of a mesh or of a list that fills one, and None for other lists."""
+    """Return the shape and offset (in steps) of a mesh or of a list that fills one, or else None."""
     try:
         shape, offset = kpoints.get_kpoints_mesh()
     except AttributeError:

@@ -61,7 +61,7 @@ def test_a_stated_error_fails_at_once_although_wannier90_exits_with_zero():
 
 
 def test_a_job_that_runs_out_of_time_gets_twice_as_much(tmp_path):
-    # The direct scheduler sets no limits, so the first job limits itself, and has far more than a second's work.
+    # The direct scheduler sets no limits, so the first job limits itself, and is given too much work.
     slow_down = "ulimit -S -t 1; echo 'search_shells = 90000' >> aiida.win"
     code = make_code("wannier90", prepend_text=f"mkdir '{tmp_path}/once' 2>/dev/null && {{ {slow_down}; }}")
     node, jobs = find_neighbours(FCC, (8, 8, 8), code, {"max_wallclock_seconds": 600})

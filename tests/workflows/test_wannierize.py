@@ -12,6 +12,7 @@ from aiida_robustwannier.runs.launch import run_here
 from aiida_robustwannier.workflows.functions import FunctionsWorkChain
 from aiida_robustwannier.workflows.pw2wannier90 import Pw2wannier90BaseWorkChain
 from aiida_robustwannier.workflows.results import STAGES, channels, current_stage, outcome, timings
+from aiida_robustwannier.workflows.tight_binding import tight_binding_file
 from tests.chain import jobs_of, launch, load_pseudos, make_code, make_codes, report_of, silicon
 
 pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("aiida_profile")]
@@ -79,7 +80,7 @@ def test_a_caller_can_read_the_outcome_the_stages_and_the_files(run):
     assert current_stage(run) == "wannier90 on 4×4×4"
     assert set(timings(run)) == set(STAGES)
     files = channels(run)[""].wannier90_files.base.repository.list_object_names()
-    assert {"aiida_hr.dat", "aiida_tb.dat", "aiida_wsvec.dat", "aiida_centres.xyz", "aiida.chk"} <= set(files)
+    assert {"aiida_hr.dat", "aiida_wsvec.dat", "aiida_centres.xyz", "aiida.chk"} <= set(files)
 
 
 def test_the_full_mesh_with_the_gauge_as_a_job_gives_the_same_spread_and_is_cleaned(run, scf):
@@ -102,6 +103,16 @@ def test_a_finished_nscf_is_not_repeated_and_the_bare_gauge_stays_bare(run, nscf
     assert report["spread"] == pytest.approx(report["spread_initial"])
     assert wout_of(bare).spread == pytest.approx(report["spread"], rel=1e-5)
     assert report["spread"] > report_of(run)["spread"] + 0.1
+
+
+def test_our_tight_binding_file_is_the_one_that_wannier90_writes(run, nscf):
+    overrides = NO_BANDS | {"wannier90": {"wannier90": {"parameters": {"write_tb": True}}}}
+    theirs = launch(None, parent=nscf, overrides=overrides)
+    assert "aiida_tb.dat" in theirs.outputs.wannier90_files.base.repository.list_object_names()
+    tables = [tight_binding_file(node.outputs).get_content().splitlines()[1:] for node in (run, theirs)]
+    assert [len(line.split()) for line in tables[0]] == [len(line.split()) for line in tables[1]]
+    ours, expected = (np.array(" ".join(table).split(), float) for table in tables)
+    assert ours == pytest.approx(expected, abs=2e-6)
 
 
 def test_aiida_wannier90_runs_both_steps_when_the_code_is_set_up_for_it(run, nscf):

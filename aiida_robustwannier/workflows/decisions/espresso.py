@@ -26,7 +26,7 @@ DENSITY_TAIL = 3.0
 
 
 def inherit_parameters(ground_state: Mapping[str, Any], own: Mapping[str, Any], bands: int) -> Namelists:
-    """Return the namelists of an nscf or bands run: those of the scf, then its own, and the number of bands."""
+    """Return the namelists of an nscf or bands run: the scf's, then its own, and the number of bands."""
     parameters = {name: deepcopy(dict(ground_state.get(name, {}))) for name in NOT_INHERITED}
     for name, keys in NOT_INHERITED.items():
         for key in keys:

@@ -10,11 +10,11 @@ import numpy as np
 
 # Bands that come closer than this, in eV, touch: pw.x splits degenerate empty states by a few meV.
 SMALLEST_GAP = 0.01
-# Where bands overlap in energy, a smaller direct gap than this, in eV, is a crossing that the k-points missed.
+# Where bands overlap in energy, a direct gap below this, in eV, is a crossing that the k-points missed.
 SMALLEST_SEMIMETAL_GAP = 0.1
 # Smearing moves up to this share of an electron between the spins of a narrow-gap magnet.
 SPILLED_ELECTRONS = 0.1
-# Bands bend, so the flanks of a crossing are allowed to be this much steeper between two points than beside them.
+# Bands bend, so the flanks of a crossing may be this much steeper between two points than beside them.
 STEEPENING = 1.25
 
 

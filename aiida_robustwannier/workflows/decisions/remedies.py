@@ -10,7 +10,8 @@ from typing import Any
 # What the kernel, SLURM, PBS, LSF and the Fortran runtimes say when they end a job.
 OUT_OF_MEMORY = re.compile(
     r"oom[-_ ]kill|out[-_ ]of[-_ ]memory|(cannot|unable to|failed to) allocate|error (in )?allocating"
-    r"|allocation would exceed|insufficient virtual memory|exceeded .*memory limit|TERM_MEMLIMIT|mem \S+ exceeded",
+    r"|allocation would exceed|insufficient virtual memory"
+    r"|exceeded .*memory limit|TERM_MEMLIMIT|mem \S+ exceeded",
     re.IGNORECASE,
 )
 OUT_OF_TIME = re.compile(

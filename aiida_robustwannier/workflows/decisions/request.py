@@ -17,7 +17,7 @@ class Request:
     up_to: float | None = None
     """Reproduce the bands up to this many eV above the Fermi level or the conduction band minimum."""
     exclude_semicore: bool | None = None
-    """Leave out the semicore bands that a gap isolates. By default only disentangled bands go without them."""
+    """Leave out the semicore bands that a gap isolates. By default that is done when disentangling."""
     band_range: Sequence[int] | None = None
     """The first and the last band to use, counted from 1."""
     num_wann: int | None = None

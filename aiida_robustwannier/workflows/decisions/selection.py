@@ -15,13 +15,13 @@ from .request import Request
 DEFAULT_UP_TO = 2.0
 # The frozen window ends this far above the top energy, in eV, where the weights of η have fallen to 5 %.
 FROZEN_MARGIN = 0.3
-# Functions beyond the largest number of frozen states, as a share of those; the subspace is smoothed with them.
+# Functions beyond the largest number of frozen states, as a share of those; they smooth the subspace.
 SPARE_FUNCTIONS = 0.15
 # Bands beyond the functions, as a share of those. More lower the spread, but raise η as well as the cost.
 SPARE_BANDS = 1 / 3
 # A gap of this many eV keeps semicore bands out of the bonds.
 SEMICORE_GAP = 1.0
-# No valence band lies deeper than this below the Fermi level or the gap's top, in eV: fluorine's 2s reaches 32.
+# No valence band lies this many eV below the reference energy; fluorine's 2s comes closest.
 DEEPEST_VALENCE = 35.0
 
 
@@ -136,7 +136,7 @@ def _isolated(survey: Survey, whole: Selection, spin: int) -> Selection:
         if (gap := direct_gap(survey.spectra, spin, below)) <= SMALLEST_GAP:
             raise NotIsolatedError(
                 f"bands {first} to {last} are not isolated: the direct gap between bands {below} and "
-                f"{below + 1} is {gap:.3f} eV; choose a range that ends at gaps, or fewer functions than bands"
+                f"{below + 1} is {gap:.3f} eV; choose a range that ends at gaps"
             )
     if whole.kind != "semimetal":
         return whole
