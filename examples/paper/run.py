@@ -8,9 +8,9 @@ from pathlib import Path
 
 import click
 from experiment import SIZES, Claim, Setup
+from threadpoolctl import threadpool_limits
 
 from aiida_robustwannier.core.errors import RobustWannierError
-from aiida_robustwannier.core.threads import use_threads
 from aiida_robustwannier.formats.atomic import write_text
 
 EXPERIMENTS = ("frame", "logarithm", "vortices", "semiconductors", "topology", "espresso")
@@ -38,11 +38,11 @@ def main(size: str, only: tuple[str, ...], out: Path, force: bool) -> None:
     claims, failed = [], []
     for name in only or EXPERIMENTS:
         click.echo(f"{name} ... ", err=True, nl=False)
-        start = sum(os.times()[:4])
+        start, module = sum(os.times()[:4]), import_module(name)
         try:
             # The matrices are small, so more threads only get in one another's way.
-            with use_threads(1):
-                claims += import_module(name).run(setup)
+            with threadpool_limits(1):
+                claims += module.run(setup)
         except RobustWannierError as error:
             failed.append(name)
             click.echo(f"failed: {error}", err=True)

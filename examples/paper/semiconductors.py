@@ -78,7 +78,7 @@ def project(setup: Setup, states: States, bare: Result, best: Result) -> list[Cl
             f"{len(singular)} of {count} with the width of our functions ({width:.2f} Å), "
             f"{len(narrow)} of {count} with a third of it",
             HALF[0] <= len(singular) / count <= HALF[1],
-            "The share depends on the width, which the paper does not print",
+            "The share falls with the width, which the paper does not print",
         ),
         Claim(
             "Si, one such start",
@@ -94,7 +94,7 @@ def project(setup: Setup, states: States, bare: Result, best: Result) -> list[Cl
             + ", ".join(f"{'go' if gone else 'stay'} on {mesh}³" for mesh, gone in recovered.items())
             + f" (Ω = {end.spread:.2f} Å²)",
             all(gone == (mesh <= 20) for mesh, gone in recovered.items()),
-            "The mesh from which a start is trapped depends on the start and on the minimiser",
+            "Whether a line shrinks away within our 300 steps depends on the start and on the descent",
         ),
         Claim(
             "Si, Gaussians on the bonds",

@@ -67,7 +67,7 @@ def judge_recovery(setup: Setup, model: PlaneWave, width: float, seeds: list[int
         f"of {len(seeds)} starts with vortices, "
         + ", ".join(f"{n} recover on {size}²" for size, n in counts.items()),
         counts[7] > len(seeds) / 2 > counts[max(counts)],
-        "The paper follows one start; ours are trapped from different meshes on, mostly later",
+        "The paper follows one start; most of ours need a finer mesh than 10² to be trapped",
     )
 
 
