@@ -37,6 +37,8 @@ class Handover:
     """The lines of the block `projections`, where it needs new ones."""
     remove: list[str] = field(default_factory=list)
     """Keywords and blocks to delete first. Those that are set again are among them."""
+    final: bool = True
+    """Wannier90 has nothing left to do. Otherwise the gauge is only its start."""
 
     def __bool__(self) -> bool:
         return bool(self.parameters or self.projections or self.remove)
@@ -49,12 +51,13 @@ class Handover:
 
     def describe(self, name: str) -> str:
         """Return the advice for the .win called `name`, as plain text."""
+        aim = f"wannier90.x {'keeps' if self.final else 'starts from'} this gauge"
         if not self:
-            return f"wannier90.x keeps this gauge with {name} as it is."
+            return f"{aim} with {name} as it is."
         names = ["the block projections" if item == "projections" else item for item in self.remove]
         steps = [f"remove {', '.join(names)} from {name}"] if names else []
         steps += [f"add these lines{'' if names else f' to {name}'}:\n"] if self.lines else []
-        advice = f"So that wannier90.x keeps this gauge, {', and '.join(steps)}{'' if self.lines else '.'}"
+        advice = f"So that {aim}, {', and '.join(steps)}{'' if self.lines else '.'}"
         return "\n".join([advice, *(f"    {line}" for line in self.lines)])
 
 
@@ -80,6 +83,7 @@ def hand_over(seed: Seed, result: Result) -> Handover:
         parameters["num_iter"] = 0
     projections: list[str] = []
     remove = _find_obstacles(win) if win else []
+    remove += ["gamma_only"] if win and win.gamma_only and not overlaps.gamma_only else []
     if needs_guides(overlaps, result.gauge, centres):
         guided = guided_input(centres, spinors=overlaps.spinors)
         parameters, projections = guided.parameters | parameters, guided.projections
@@ -88,14 +92,14 @@ def hand_over(seed: Seed, result: Result) -> Handover:
         # The user's projections would guide our functions to the wrong places, or miscount the .amn.
         remove += ["guiding_centres"] if win.is_on("guiding_centres") else []
         remove += [] if count_projections(win) in (0, functions) else ["projections"]
+    final = bool(result.report.converged) or "num_iter" in parameters
     if win is None:
-        return Handover(parameters, projections)
+        return Handover(parameters, projections, final=final)
     parameters = {name: value for name, value in parameters.items() if not _is_set(win, name, value)}
     if projections and _has_projections(win, projections):
         projections, remove = [], [name for name in remove if name != "projections"]
-    return Handover(
-        parameters, projections, [name for name in (*remove, *parameters) if win.keywords.line_of(name)]
-    )
+    present = [name for name in (*remove, *parameters) if win.keywords.line_of(name)]
+    return Handover(parameters, projections, present, final)
 
 
 def needs_guides(overlaps: Overlaps, gauge: np.ndarray, centres: ArrayLike) -> bool:

@@ -9,9 +9,9 @@ from pathlib import Path
 MAX_BANDS = 20_000
 MAX_KPOINTS = 2_000_000
 MAX_NEIGHBOURS = 256
-MAX_LINE_BYTES = 2**20
+MAX_LINE_BYTES = 10**6
 # For files that are read whole: .win, .nnkp, .wout and structures.
-MAX_TEXT_BYTES = 2**30
+MAX_TEXT_BYTES = 10**9
 
 # The cap of a container or batch job, under the second and the first version of control groups.
 _GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

@@ -135,9 +135,10 @@ def read_record(
 
     Words may follow the values. More numbers may only with `extras`: elsewhere they mean a lost line.
     """
-    words: list[str] = []
-    while len(words) < integers + reals:
-        line = source.line
+    whole: list[int] = []
+    real: list[float] = []
+    while len(whole) < integers or len(real) < reals:
+        line, needed = source.line, (integers - len(whole), reals - len(real))
         if not (raw := source.read_line()):
             raise source.error(
                 f"the file ends where {what} should follow; it is cut short, so check the disk space and "
@@ -145,16 +146,15 @@ def read_record(
                 line,
             )
         try:
-            found = _split_row(raw.decode("latin-1"), integers - len(words), reals)
-            words += found
-            whole = [parse_integer(word) for word in words[:integers]]
-            real = [parse_real(word) for word in words[integers : integers + reals]]
-            if not extras and any(map(is_real, words[integers + reals : integers + reals + 1])):
+            words = _split_row(raw.decode("latin-1"), *needed)
+            whole += map(parse_integer, words[: needed[0]])
+            real += map(parse_real, words[needed[0] : sum(needed)])
+            if not extras and any(map(is_real, words[sum(needed) :][:1])):
                 raise ValueError(f"{quote(raw)} has too many numbers, so a line is lost or a size is wrong")
         except ValueError as error:
             raise source.error(f"expected {what}, but {error}; write the file again", line) from None
     if real and not raw.endswith(b"\n"):
-        _refuse_cut_number(source, words[integers + reals - 1], line)
+        _refuse_cut_number(source, words[sum(needed) - 1], line)
     return whole, real
 
 

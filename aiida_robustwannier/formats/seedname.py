@@ -17,7 +17,7 @@ from ..core.stencil import SHELL_TOLERANCE, Stencil, reciprocal_cell
 from .atomic import check_writable, write_text
 from .eig import read_eig, write_eig
 from .mmn import MmnReader, write_mmn
-from .neighbours import read_links
+from .neighbours import Links, read_links
 from .nnkp import Nnkp, read_nnkp, read_nnkp_geometry
 from .sanity import check_links
 from .settings import read_settings
@@ -27,6 +27,8 @@ from .win import Win, format_win, read_win
 EXTENSIONS = (".win", ".mmn", ".nnkp", ".eig", ".amn", ".wout", ".chk")
 # In Å. An .nnkp has seven decimals, and programs differ in the eighth digit of the Bohr radius.
 SAME_CELL = 1e-4
+# The overlaps of real states are symmetric but for rounding; those of complex ones miss it by about one.
+REAL_STATES = 1e-2
 # Wannier90's default `search_shells`, and more steps than its search could ever get through.
 DEFAULT_SHELLS = 36
 MOST_STEPS = 10**6
@@ -83,8 +85,7 @@ def read_seedname(path: PathLike, *, need_energies: bool = False) -> Seed:
         warnings += reader.describe_oddities()
     warnings += check_links(links, setup.mesh, isolated=not settings)
     warnings += _compare_nnkp(nnkp, win) if win and nnkp else []
-    # Only Γ-only runs leave out half the neighbours, which is all that tells without a .win.
-    gamma_only = win.gamma_only if win else setup.mesh.size == 1 and bool(np.isnan(links.squares).any())
+    gamma_only = _is_gamma_only(setup, links, warnings)
     overlaps = Overlaps(
         setup.cell, setup.mesh, links.stencil, links.matrices, energies, setup.spinors, gamma_only
     )
@@ -103,6 +104,20 @@ def _read_setup(stem: Path, nnkp: Path | None) -> Win | Nnkp:
         others = sorted(str(file.with_suffix("")) for file in folder.glob("*.win"))
     hint = f"did you mean {' or '.join(others[:3])}?" if others else "check the name and the folder"
     raise file_error(f"{stem}.win", f"no such file, and no {stem.name}.nnkp either; {hint}")
+
+
+def _is_gamma_only(setup: Win | Nnkp, links: Links, warnings: list[str]) -> bool:
+    """Without a .win, half the neighbours at Γ tell. Either way the states must be real, and M symmetric."""
+    halved = setup.mesh.size == 1 and bool(np.isnan(links.squares).any())
+    if not (setup.gamma_only if isinstance(setup, Win) else halved):
+        return False
+    if (asymmetry := np.abs(links.matrices - links.matrices.swapaxes(2, 3)).max()) < REAL_STATES:
+        return True
+    warnings.append(
+        f"{links.path.name} is from a Γ-only run, but its states are not real (M and its transpose differ by "
+        f"{asymmetry:.2g}). The gauge is therefore complex, and wannier90.x with gamma_only will spoil it."
+    )
+    return False
 
 
 def _first_order(overlaps: Overlaps, warnings: list[str]) -> Overlaps:

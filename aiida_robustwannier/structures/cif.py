@@ -18,7 +18,7 @@ from ase.geometry import cellpar_to_cell
 from ..formats.fortran import parse_real
 from ..formats.source import file_error, quote
 from .check import MAX_ATOMS
-from .cif_symmetry import Operations, Tags, find_operations
+from .cif_symmetry import Operations, Tags, find_operations, find_unlisted_operations
 from .kinds import element_of
 
 _CELL = [f"_cell_length_{name}" for name in "abc"] + [
@@ -46,7 +46,14 @@ def parse_cif(text: str, path: Path) -> Atoms:
     try:
         tags = _choose_block(_parse_blocks(text, path))
         cell = _read_cell(tags)
-        atoms = _expand(_read_sites(tags, cell), find_operations(tags, cell), cell)
+        sites = _read_sites(tags, cell)
+        atoms = _expand(sites, find_operations(tags, cell), cell)
+        unlisted = find_unlisted_operations(tags, cell)
+        if unlisted and len(unlisted.rotations) > 1 and len(_expand(sites, unlisted, cell)) > len(atoms):
+            raise ValueError(
+                "it lists only the operation x,y,z, but names a space group that makes more atoms; "
+                "remove the one that is wrong"
+            )
         _compare_formula(tags, atoms)
     except ValueError as error:
         raise file_error(path, str(error)) from None

@@ -55,6 +55,16 @@ def find_operations(tags: Tags, cell: np.ndarray) -> Operations:
     return operations
 
 
+def find_unlisted_operations(tags: Tags, cell: np.ndarray) -> Operations | None:
+    """Return the operations of the named group, where the file lists the identity alone."""
+    if len(_first(tags, _LISTED)) != 1 or _first(tags, _MAGNETIC):
+        return None
+    try:
+        return _parse_all(_named_group(tags, cell))
+    except ValueError:
+        return None
+
+
 def _first(tags: Tags, names: tuple[str, ...]) -> list[str]:
     return next((tags[name] for name in names if name in tags), [])
 

@@ -42,6 +42,11 @@ class Sample:
             head = (here + 1, there + 1, *np.rint(k + step - self.kpoints[there]).astype(int).tolist())
             self.blocks.append((head, vectors[here].conj().T * phases @ vectors[there]))
 
+    def make_real(self):
+        """Give the overlaps at Γ the symmetry that real states have."""
+        self.blocks = [(head, (matrix + matrix.T) / 2) for head, matrix in self.blocks]
+        return self
+
     def _key(self, kpoint):
         return tuple(round(2 * n * x) % (2 * n) for n, x in zip(self.shape, kpoint.tolist(), strict=True))
 

@@ -10,7 +10,7 @@ from aiida_robustwannier.formats.handover import Handover, hand_over
 from aiida_robustwannier.formats.projections import count_projections
 from aiida_robustwannier.formats.seedname import read_seedname
 from aiida_robustwannier.formats.win import read_win
-from tests.formats.samples import Sample
+from tests.formats.samples import STEPS, Sample
 from tests.formats.wannier90 import follow, run_wannier90
 
 pytestmark = pytest.mark.programs
@@ -80,6 +80,14 @@ def test_centres_on_the_branch_cut_get_guides(tmp_path, extra):
     assert_kept(seed, result, handover)
 
 
+@pytest.mark.parametrize("functions", [3, 2])
+def test_a_real_gauge_at_gamma_is_kept(tmp_path, functions):
+    sample = Sample((1, 1, 1), 3, STEPS[::2]).make_real()
+    seed, result, handover = hand(tmp_path, sample, "gamma_only t", functions)
+    assert not handover.projections
+    assert_kept(seed, result, handover)
+
+
 def test_a_subspace_is_kept_with_its_windows(tmp_path):
     frozen = FINE.energies[:, 2].min() - 0.01
     seed, result, handover = hand(tmp_path, FINE, f"dis_num_iter 200\ndis_froz_max {frozen}", functions=2)
@@ -88,6 +96,13 @@ def test_a_subspace_is_kept_with_its_windows(tmp_path):
         "    dis_num_iter = 0"
     )
     assert_kept(seed, result, handover)
+
+
+def test_a_bare_construction_is_handed_over_as_a_start(tmp_path):
+    seed, result, handover = hand(tmp_path, FINE, minimize=False)
+    assert "starts from this gauge" in handover.describe("x.win")
+    seed.win.path.write_text(follow(handover, seed.win.path.read_text()))
+    assert run_wannier90(seed.stem).spread_initial == pytest.approx(result.report.spread, rel=1e-7)
 
 
 def test_split_groups_are_not_mixed_again(tmp_path):

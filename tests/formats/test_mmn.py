@@ -2,6 +2,7 @@ import bz2
 import gzip
 import lzma
 import re
+import subprocess
 import tracemalloc
 
 import numpy as np
@@ -99,7 +100,7 @@ def test_blocks_and_kpoints_may_come_in_any_order_and_zone(tmp_path, pieces):
 
 
 def test_a_gamma_only_file_gives_half_the_neighbours(tmp_path):
-    sample = Sample((1, 1, 1), steps=[(1, 0, 0), (0, -1, 0), (0, 0, 1)])
+    sample = Sample((1, 1, 1), steps=[(1, 0, 0), (0, -1, 0), (0, 0, 1)]).make_real()
     overlaps = sample.read(tmp_path, win=sample.win("gamma_only = T")).overlaps
     assert overlaps.gamma_only
     assert sample.deviation(overlaps) < 1e-12
@@ -135,6 +136,10 @@ def test_indices_that_run_together_are_read_by_each_reader(tmp_path):
     assert np.abs(seed.overlaps.along((1, 0, 0)) - matrices).max() < 1e-12
     assert np.abs(seed.overlaps.energies - sample.energies).max() < 1e-12
     assert "wannier90.x cannot read" in seed.warnings[0]
+    remedy = ["sed", "-E", seed.warnings[0].split("'")[1]]
+    for content, counts in ((text, {2, 3, 5}), (energies, {3})):
+        parted = subprocess.check_output(remedy, input=content, text=True).splitlines()
+        assert {len(line.split()) for line in parted} == counts
     for start in ("\n  ", "\n\n  "):  # Another width, and an empty line.
         files = {"mmn": start.join(text.rsplit("\n   ", 1)), "eig": energies[:-1] + start}
         other = sample.read(tmp_path, **files).overlaps

@@ -2,7 +2,6 @@
 
 import gzip
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -47,10 +46,13 @@ def test_overlaps_come_back_as_they_were_written(folder, mesh, bands, spinors, r
     cell = 3 * np.eye(3) + rng.uniform(-0.5, 0.5, (3, 3))
     matrices = 0.9 * np.linalg.qr(complex_numbers(rng, 6, mesh.size, bands, bands))[0]
     energies = rng.uniform(-2000, 2000, (mesh.size, bands))
-    written = Overlaps(cell, mesh, Stencil.from_steps(cell, mesh.shape, STEPS), matrices, energies, spinors)
-    write_seedname(folder / "y", replace(written, gamma_only=mesh.size == 1), force=True)
+    if gamma_only := mesh.size == 1:
+        matrices = matrices @ matrices.swapaxes(2, 3)
+    stencil = Stencil.from_steps(cell, mesh.shape, STEPS)
+    written = Overlaps(cell, mesh, stencil, matrices, energies, spinors, gamma_only)
+    write_seedname(folder / "y", written, force=True)
     read = read_seedname(folder / "y").overlaps
-    assert (read.spinors, read.gamma_only, read.mesh.shape) == (spinors, mesh.size == 1, mesh.shape)
+    assert (read.spinors, read.gamma_only, read.mesh.shape) == (spinors, gamma_only, mesh.shape)
     assert np.array_equal(read.stencil.steps, written.stencil.steps)
     assert np.abs(read.mesh.listed - mesh.listed).max() < 1e-12
     for name in ("cell", "matrices", "energies"):

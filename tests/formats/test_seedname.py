@@ -53,8 +53,16 @@ def test_an_nnkp_with_fewer_projections_than_bands_gets_a_warning(tmp_path):
 
 def test_half_the_neighbours_at_gamma_mean_gamma_only(tmp_path):
     for steps, expected in ((STEPS[::2], True), (STEPS, False)):
-        sample = Sample((1, 1, 1), steps=steps)
+        sample = Sample((1, 1, 1), steps=steps).make_real()
         assert sample.read(tmp_path, win=None, nnkp=sample.nnkp()).overlaps.gamma_only is expected
+
+
+def test_complex_states_are_not_forced_into_a_real_gauge(tmp_path):
+    sample = Sample((1, 1, 1), steps=STEPS[::2])
+    sample.blocks = [(head, matrix * [[1, 1j], [-1j, 1]]) for head, matrix in sample.blocks]
+    seed = sample.read(tmp_path, win=sample.win("gamma_only t"))
+    assert not seed.overlaps.gamma_only
+    assert "states are not real" in seed.warnings[0]
 
 
 def test_the_nnkp_completes_the_win_of_a_library_run(tmp_path):

@@ -76,6 +76,7 @@ FAULTS = {
     "an unnamed origin": (CIF.replace("F m -3 m", "F d -3 m"), r"two origins"),
     "a group of another cell": (CIF.replace("length_c 4.2", "length_c 5"), r"do not fit the cell"),
     "a lost operation": (cif(SITES, CENTRING.rpartition("\n")[0]), r"form no group"),
+    "a group with no operations": (CIF + "_symmetry_equiv_pos_as_xyz x,y,z\n", r"makes more atoms"),
     "a broken operation": (cif(SITES, CENTRING.replace("x,y,z", "x,x,z")), r"'x,x,z' is no symmetry"),
     "a forbidden moment": (MAGNETIC_CIF.replace("Fe1 0 0 2.2", "Fe1 1 0 2.2"), r"contradicts the symmetry"),
 }
