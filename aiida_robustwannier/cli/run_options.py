@@ -66,7 +66,7 @@ _OPTIONS = (
         "Include bands up to this far above the Fermi level or the conduction band minimum.",
         type=_Finite(min=0),
     ),
-    _option("--exclude-semicore", None, "Leave out the deep bands that a gap isolates."),
+    _option("--exclude-semicore", None, "Leave out the deep bands that a gap isolates, also in insulators."),
     _option("--bands", "FIRST LAST", "Use just these bands, counted from 1.", type=COUNT, nargs=2),
     _option("--num-wann", "N", "The number of functions. Default: chosen from the bands.", type=COUNT),
     real_option,

@@ -17,6 +17,7 @@ from ..core.errors import InputError, RobustWannierError
 from ..formats.atomic import atomic_write, check_writable
 from ..workflows.exit_codes import explain_failure
 from ..workflows.results import channels, outcome
+from ..workflows.tight_binding import tight_binding_file
 from .names import seedname
 from .summary import Summary, load_process
 
@@ -100,6 +101,8 @@ def _stored_files(outputs: Mapping[str, Any]) -> Iterator[tuple[str, StoredFile]
     yield ".win", StoredFile(retrieved.creator, f"{STORED_SEED}.win")
     yield ".amn", StoredFile(outputs["gauge"], outputs["gauge"].filename)
     yield from _seed_files(retrieved)
+    tight_binding = tight_binding_file(outputs)
+    yield "_tb.dat", StoredFile(tight_binding, tight_binding.filename)
     groups = outputs["group_hamiltonians"] if "group_hamiltonians" in outputs else {}  # noqa: SIM401
     for group, hamiltonian in sorted(groups.items()):
         yield f"_{group}_hr.dat", StoredFile(hamiltonian, hamiltonian.filename)
