@@ -64,7 +64,9 @@ def launch(atoms, **arguments):
 
 def report_of(node):
     assert node.is_finished_ok, node.exit_message or node.exception
-    return node.outputs.report.get_dict()
+    report = node.outputs.report.get_dict()
+    print(report["formula"], report["selection"], report["attempts"], report["warnings"])
+    return report
 
 
 def jobs_of(node, label):

@@ -56,9 +56,8 @@ def gauge(
             return ExitCode(error.exit_code, str(error).replace(f"{folder}/", ""))
         except Exception as error:  # A full disk or memory must fail this run, and not its whole workflow.
             process.logger.exception("the gauge failed")
-            return ExitCode(
-                RobustWannierError.exit_code, f"{type(error).__name__}: {error}", invalidates_cache=True
-            )
+            process.node.base.caching.is_valid_cache = False
+            return ExitCode(RobustWannierError.exit_code, f"{type(error).__name__}: {error}")
         finally:
             process.node.base.extras.set("seconds", round(time.perf_counter() - start, 3))
 

@@ -111,7 +111,7 @@ class Wannier90Calculation(CalcJob):
                 for names in (REWRITTEN, READ)
             )
             return [], copied, linked
-        local = self.inputs.get("local_input_folder")
+        local: Any = self.inputs.get("local_input_folder")
         names = [] if local is None else local.base.repository.list_object_names()
         wanted = [name for name in names if any(fnmatch(name, pattern) for pattern in READ + REWRITTEN)]
         return [(local.uuid, name, name) for name in wanted], [], []

@@ -80,7 +80,7 @@ def write_report(inputs: Any, context: Any, runs: Sequence[Any], best: int | Non
         warnings.append("The given mesh was too coarse for a continuous gauge, and was refined.")
     history = {key: attempt[key] for key in ("kmesh", "unfolded")}
     history |= {"tolerance_met": met, "attempts": context.attempts, "warnings": warnings}
-    channels = {}
+    channels: dict[str, orm.Dict] = {}
     for run in runs:
         nodes = {"selection": run.inputs.selection, "gauge": run.outputs.gauge_report}
         nodes |= {"quality": run.outputs.quality} if "quality" in run.outputs else {}

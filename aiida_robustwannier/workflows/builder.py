@@ -82,6 +82,8 @@ def fill_builder(
         recursive_merge(inputs, _job_namespaces(loaded, meta, options)), _chosen_inputs(choices)
     )
     if choices.parent is not None:
+        if "scf" in overrides:
+            raise InputError("no scf is run after a finished one; leave `scf` out of the overrides")
         folder = _folder_of(choices.parent)
         inputs |= {"parent_folder": folder, "structure": structure or folder.creator.inputs.structure}
         del inputs["scf"]
@@ -147,8 +149,8 @@ def _to_builder(workchain: Any, inputs: dict[str, Any]) -> ProcessBuilder:
         builder._update(_to_nodes(ports, inputs))
     except (ValueError, TypeError) as error:
         raise InputError(str(error)) from None
-    if error := ports.validate(ports.pre_process(builder._inputs(prune=True))):
-        raise InputError(f"{error.port}: {error.message}".removeprefix("inputs").lstrip(".: "))
+    if fault := ports.validate(ports.pre_process(builder._inputs(prune=True))):
+        raise InputError(f"{fault.port}: {fault.message}".removeprefix("inputs").lstrip(".: "))
     return builder
 
 

@@ -39,8 +39,8 @@ def declare_exit_codes(spec: Any) -> None:
 
 
 def exit_code(label: str, reason: object) -> ExitCode:
-    """Return a shared exit code with its reason. No failure is cached: its cause may pass."""
-    return ExitCode(STATUSES[label], str(reason), invalidates_cache=True)
+    """Return a shared exit code with its reason."""
+    return ExitCode(STATUSES[label], str(reason))
 
 
 def stage_failed(stage: str, node: orm.ProcessNode) -> ExitCode:

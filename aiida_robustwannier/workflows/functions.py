@@ -90,8 +90,9 @@ def pick_functions(retrieved: orm.FolderData) -> orm.FolderData:
     functions = orm.FolderData()
     for name in retrieved.base.repository.list_object_names():
         if name.rpartition(".")[2] in FORMATS:
-            with retrieved.base.repository.open(name, "rb") as stream:
-                functions.base.repository.put_object_from_filelike(stream, name)
+            functions.base.repository.put_object_from_bytes(
+                retrieved.base.repository.get_object_content(name, "rb"), name
+            )
     return functions
 
 

@@ -44,7 +44,7 @@ class LocalizeWorkChain(WorkChain):
     """Compute the overlaps and our gauge, hand that to Wannier90, and check what comes back."""
 
     @classmethod
-    def define(cls, spec: Any) -> None:
+    def define(cls: Any, spec: Any) -> None:
         """Define the ports and the outline."""
         super().define(spec)
         spec.input("structure", valid_type=orm.StructureData)

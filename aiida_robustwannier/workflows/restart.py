@@ -22,14 +22,14 @@ class RestartWorkChain(BaseRestartWorkChain):
     _namespace: ClassVar[str]
 
     @classmethod
-    def define(cls, spec: Any) -> None:
+    def define(cls: Any, spec: Any) -> None:
         """Define the ports, the outline and the exit codes."""
         super().define(spec)
         spec.expose_inputs(cls._process_class, namespace=cls._namespace)
         spec.expose_outputs(cls._process_class)
         spec.outline(
             cls.setup,
-            while_(cls.should_run_process)(cls.run_process, cls.inspect_process),  # type: ignore[arg-type]
+            while_(cls.should_run_process)(cls.run_process, cls.inspect_process),
             cls.results,
         )
         spec.exit_code(410, "ERROR_OUT_OF_MEMORY", message="The job ran out of memory and can get no more.")

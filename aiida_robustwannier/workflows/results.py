@@ -35,10 +35,11 @@ def outcome(node: orm.ProcessNode) -> Outcome:
         return Outcome("running", None, 0)
     if node.is_finished_ok:
         return Outcome("ok", None, 0)
-    if not node.is_finished or node.exit_status not in STATUSES.values():
+    code = node.exit_status or 0
+    if code not in STATUSES.values():
         return Outcome("failed", explain_failure(node), 1)
-    status = "refused" if node.exit_status < FIRST_FAILURE else "failed"
-    return Outcome(status, node.exit_message, EXIT_STATUSES.get(node.exit_status, 1))
+    status = "refused" if code < FIRST_FAILURE else "failed"
+    return Outcome(status, node.exit_message, EXIT_STATUSES.get(code, 1))
 
 
 def channels(node: orm.ProcessNode) -> dict[str, Any]:

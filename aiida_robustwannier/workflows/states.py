@@ -37,7 +37,7 @@ class StatesWorkChain(WorkChain):
     """
 
     @classmethod
-    def define(cls, spec: Any) -> None:
+    def define(cls: Any, spec: Any) -> None:
         """Define the ports and the outline."""
         super().define(spec)
         spec.input("parent_folder", valid_type=orm.RemoteData, help="The folder of a finished scf or nscf.")

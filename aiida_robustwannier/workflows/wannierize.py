@@ -31,7 +31,7 @@ class WannierizeWorkChain(ProtocolMixin, WorkChain):
     """Compute maximally localised Wannier functions with no trial orbitals, and measure their quality."""
 
     @classmethod
-    def define(cls, spec: Any) -> None:
+    def define(cls: Any, spec: Any) -> None:
         """Define the ports, the outline and the exit codes."""
         super().define(spec)
         declare_inputs(spec)
@@ -86,6 +86,7 @@ class WannierizeWorkChain(ProtocolMixin, WorkChain):
         """Reduce the structure to its primitive cell, and choose the first mesh."""
         self.ctx.parent = self.inputs.get("parent_folder")
         keep_cell = self.inputs.keep_cell if self.ctx.parent is None else orm.Bool(True)
+        outputs: Any
         outputs, node = prepare_structure.run_get_node(self.inputs.structure, keep_cell)
         if not node.is_finished_ok:
             return exit_code("ERROR_INVALID_STRUCTURE", node.exit_message)
@@ -266,7 +267,7 @@ class WannierizeWorkChain(ProtocolMixin, WorkChain):
 
     def _give_up(self, code: ExitCode) -> None:
         """End this attempt. An earlier one may still stand, and a later one may do better."""
-        self.report(code.message)
+        self.report(str(code.message))
         self.ctx.failure = self.ctx.failure or [LABELS[code.status], code.message]
 
     @property

@@ -19,7 +19,8 @@ def nnkp_of(overlaps):
     cell, kpoints = (
         "\n".join(" ".join(map(str, row)) for row in rows) for rows in (overlaps.cell, overlaps.mesh.listed)
     )
-    text = f"begin real_lattice\n{cell}\nend real_lattice\nbegin kpoints\n{overlaps.mesh.size}\n{kpoints}\nend kpoints\n"
+    text = f"begin real_lattice\n{cell}\nend real_lattice\n"
+    text += f"begin kpoints\n{overlaps.mesh.size}\n{kpoints}\nend kpoints\n"
     return orm.SinglefileData(io.BytesIO(text.encode()), filename="aiida.nnkp")
 
 

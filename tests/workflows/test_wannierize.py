@@ -120,12 +120,12 @@ def test_aiida_wannier90_runs_both_steps_when_the_code_is_set_up_for_it(run, nsc
     codes = make_codes("open_grid", wannier90=make_code("wannier90", "wannier90.wannier90"))
     theirs = launch(None, codes=codes, parent=nscf, overrides=NO_BANDS)
     assert report_of(theirs)["spread"] == pytest.approx(report_of(run)["spread"], rel=1e-6)
-    types = [job.process_type for job in jobs_of(theirs, "Wannier90Calculation")]
-    assert types == ["aiida.calculations:wannier90.wannier90"] * 2
+    parsers = [job.get_option("parser_name") for job in jobs_of(theirs, "Wannier90Calculation")]
+    assert parsers == ["wannier90.wannier90"] * 2
 
 
 def test_a_range_that_cuts_through_bands_is_refused_before_any_job(scf):
-    refused = launch(None, parent=scf, selection={"band_range": [1, 3]})
+    refused = launch(None, parent=scf, selection={"band_range": [1, 3]}, overrides={})
     assert (refused.exit_status, outcome(refused).status) == (401, "refused")
     assert "between bands 3 and 4" in outcome(refused).reason
     assert not any(isinstance(child, orm.CalcJobNode) for child in refused.called_descendants)
