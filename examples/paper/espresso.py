@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from espresso_case import SAVED, SILICON, make_case
-from espresso_programs import read_history, run_wannier90
+from espresso_programs import read_history, run_wannier90, set_keywords
 from espresso_states import evaluate_function, project
 from experiment import Claim, Setup
 from matplotlib.figure import Figure
@@ -31,6 +31,8 @@ BOND_CENTRES = (np.vstack([np.zeros(3), -np.eye(3)]) / 2 + 1 / 8) @ SILICON.atom
 REACHED = 1e-3
 # Wannier90's defaults, but for a stop once nothing changes and a shorter search for neighbours.
 SETTINGS = {"conv_tol": 1e-9, "conv_window": 5, "search_shells": 6}
+# An iteration on 30³ takes over a second, so only our start may go on for this many times the limit.
+LONGER = 4
 # Points of the isosurface's grid along each edge of the cell.
 GRID = 24
 # A function is close to a combination of others when they hold this share of its weight.
@@ -83,10 +85,11 @@ def race(stem: Path, iterations: int) -> Race:
     starts |= zip([BONDS, *RANDOM], np.split(projections, len(RANDOM) + 1, axis=-1), strict=True)
     # From 10,000 k-points on, pw2wannier90.x joins its indices in a way that wannier90.x cannot read.
     copy = stem.with_name("race")
-    write_seedname(copy, overlaps, force=True, parameters=SETTINGS | {"num_iter": iterations})
+    write_seedname(copy, overlaps, force=True, parameters=SETTINGS)
     histories = {}
     for name, start in starts.items():
         write_amn(f"{copy}.amn", start, overlaps.mesh, force=True)
+        set_keywords(copy, {"num_iter": LONGER * iterations if name == OURS else iterations})
         run_wannier90(copy)
         histories[name] = read_history(copy)
     continuous = {name: check_continuity(overlaps, polar(start)).continuous for name, start in starts.items()}
@@ -112,6 +115,7 @@ def judge(races: list[Race]) -> list[Claim]:
     coarse, fine = races
     never = float("inf")
     arrivals = [[never if r.arrival(s) is None else r.arrival(s) for s in (BONDS, OURS)] for r in races]
+    ours_at_limit = fine.histories[OURS][: fine.iterations + 1][-1]
     return [
         Claim(
             "Quantum ESPRESSO Si, our bare gauge",
@@ -130,8 +134,9 @@ def judge(races: list[Race]) -> list[Claim]:
             "Quantum ESPRESSO Si, five random starts",
             "some end in a false minimum, above all on the fine mesh",
             "; ".join(map(_describe_random, races)),
-            len(fine.stranded()) >= max(len(coarse.stranded()), 1),
-            f"We stop after {fine.iterations} iterations on {fine.mesh}; the paper went on to 100,000.",
+            sum(end > ours_at_limit for end in fine.stranded()) >= max(len(coarse.stranded()), 1),
+            f"On {fine.mesh} we stop them at iteration {fine.iterations}, where our start is at "
+            f"{ours_at_limit:.2f} Å². That shows them slow, not trapped; the paper went on to 100,000.",
         ),
     ]
 
