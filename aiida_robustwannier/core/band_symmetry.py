@@ -46,13 +46,14 @@ def without_cut_levels(overlaps: Overlaps, windows: Windows, size: int) -> Windo
     """Return the windows without the highest level at those k where it has no partner at −k.
 
     The bands can end inside a multiplet, and the DFT code then keeps arbitrary members of it. A subspace
-    that uses them cannot have time reversal. They show in how strongly they overlap the lower levels.
+    that uses them cannot have time reversal. They show in how strongly they overlap the lower levels,
+    except where k = −k and inversion hides them, so there the highest level is always left out.
     """
     energies, opposite = overlaps.energies, overlaps.mesh.opposite
     if energies is None or opposite is None:
         return windows
     top = energies > energies[:, -1:] - DEGENERATE
-    cut = np.zeros(overlaps.mesh.size, bool)
+    cut = opposite == np.arange(len(opposite))
     for links, there in zip(overlaps.matrices, overlaps.neighbours, strict=True):
         squares = np.abs(links) ** 2
         forward = np.einsum("km,kmn->kn", top, squares) * ~top[there]

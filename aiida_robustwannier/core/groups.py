@@ -48,8 +48,7 @@ def find_groups(overlaps: Overlaps) -> tuple[list[slice], list[str]]:
     if overlaps.energies is None:
         raise InputError("splitting the bands into groups needs their energies; provide the .eig file")
     gaps = np.diff(overlaps.energies, axis=1).min(axis=0)
-    periodic = (overlaps.stencil.steps * (np.array(overlaps.mesh.shape) > 1)).any(axis=1)
-    turns = polar(overlaps.matrices[periodic])
+    turns = polar(overlaps.matrices[overlaps.leaves_point])
     edges, warnings = [0], []
     for edge in (np.flatnonzero(gaps > SMALLEST_GAP) + 1).tolist():
         mixing = np.linalg.norm(turns[..., :edge, edge:], 2, axis=(-2, -1)).max(initial=0)

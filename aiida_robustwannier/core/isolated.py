@@ -36,6 +36,7 @@ def localise(
     time_reversal = find_time_reversal(overlaps)
     report = _find_invariants(overlaps, time_reversal)
     real = options.real or overlaps.gamma_only
+    known = None if real else known
     report.warnings += list_doubts(overlaps, time_reversal, real)
     constructions = (
         _real_constructions(overlaps, time_reversal, rng) if real else varied_constructions(overlaps, rng)
@@ -48,7 +49,7 @@ def localise(
     report.spread_initial = initial.total
     if options.minimize:
         minimizer = Minimizer(overlaps, real=real, progress=progress)
-        best = search(minimizer, chain([first], constructions), rng, None if real else known)
+        best = search(minimizer, chain([first], constructions), rng, known)
     else:
         best = judge(overlaps, Minimum(first.frame, initial.spreads, initial.centres, False, []))
     report.continuous, report.min_overlap = best.continuous, best.continuity.min_overlap

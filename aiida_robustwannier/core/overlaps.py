@@ -39,6 +39,11 @@ class Overlaps:
         """(nb, nk) The mesh index of k + b."""
         return np.array([self.mesh.shifted(step) for step in self.stencil.steps])
 
+    @property
+    def leaves_point(self) -> np.ndarray:
+        """(nb,) Whether each step has a part along an axis with more than one k-point."""
+        return self.stencil.steps[:, np.array(self.mesh.shape) > 1].any(axis=1)
+
     @cached_property
     def axis_routes(self) -> np.ndarray:
         """(3, nb) How often each step, with its sign, occurs on the route along each reciprocal axis."""

@@ -15,6 +15,8 @@ from .spread import settle_centres
 # A minimiser hides a vortex by driving some M_nn to zero, where its phase costs nothing. Each
 # function must keep this much of Re(M_nn exp(ib·r_n)), its overlap with itself one step away.
 LEAST_ALIGNMENT = 0.3
+# A link along an axis with one k-point only measures how far a function reaches into the vacuum.
+LEAST_ACROSS_VACUUM = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,8 @@ def check_continuity(
     rest = wrap(link_phases(rotated) - np.angle(diagonals).sum(axis=-1))
     vortices = _find_windings(rotated, np.concatenate([phases, (total + rest)[..., None]], axis=-1))
     if not len(vortices):
-        links, points = np.nonzero((np.abs(diagonals) * np.cos(phases)).min(axis=-1) < LEAST_ALIGNMENT)
+        least = np.where(rotated.leaves_point, LEAST_ALIGNMENT, LEAST_ACROSS_VACUUM)[:, None]
+        links, points = np.nonzero((np.abs(diagonals) * np.cos(phases)).min(axis=-1) < least)
         vortices = _locate(rotated, points, rotated.stencil.steps[links] / 2)
     return Continuity(not len(vortices), float(np.abs(diagonals).min()), vortices)
 

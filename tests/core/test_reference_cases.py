@@ -60,9 +60,10 @@ def test_entangled_bands_reach_the_reference_and_keep_the_frozen_states(folder, 
     assert np.abs(energies[..., None] - levels[:, None]).min(axis=-1)[frozen].max() < 1e-6
 
 
-def test_split_silicon_has_four_bonding_and_four_antibonding_functions(shared_data):
+@pytest.mark.parametrize("real", [False, True])
+def test_split_silicon_has_four_bonding_and_four_antibonding_functions(shared_data, real):
     seed = read(shared_data / "crystals" / "si_valcond")
-    groups = wannierize(seed.overlaps, Options(split=True, **seed.settings)).report.groups
+    groups = wannierize(seed.overlaps, Options(split=True, real=real, **seed.settings)).report.groups
     assert [len(group.spreads) for group in groups] == [4, 4]
     bonds = 0.125 + np.vstack([np.zeros(3), 0.5 * np.eye(3)])
     for group in groups:

@@ -114,3 +114,11 @@ def test_z2_insulators_reach_their_best_known_spread(model, mesh, spread):
     result = wannierize(overlaps)
     assert result.report.continuous
     assert measure_spread(overlaps, result.gauge).total == pytest.approx(spread, rel=2e-4)
+
+
+def test_a_function_that_reaches_far_into_the_vacuum_is_still_continuous():
+    overlaps = haldane(1, 0.1, 0).overlaps((6, 6))
+    overlaps.matrices[~overlaps.leaves_point] *= 0.2
+    report = wannierize(overlaps).report
+    assert report.continuous
+    assert report.min_overlap == pytest.approx(0.2)
