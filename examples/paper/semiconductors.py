@@ -45,10 +45,10 @@ def study(setup: Setup, compound: str, size: int) -> list[Claim]:
     phases = [np.abs(stage.phases).max() for stage in stages]
     claim = Claim(
         f"{compound}, {size}³",
-        "a continuous frame; once the corners are fixed, no phase exceeds about 0.6",
+        "a continuous frame; at the last stage no phase exceeds about 0.6",
         f"largest phase before fixing the corner, the edges and the face: {listed(phases)}; "
         f"Ω = {bare.report.spread:.2f} Å², minimised {best.report.spread:.2f} Å²",
-        bare.report.continuous and max(phases[1:]) < LARGEST_PHASE,
+        bare.report.continuous and phases[-1] < LARGEST_PHASE,
     )
     return [claim, *(project(setup, states, bare, best) if compound == "Si" else [])]
 

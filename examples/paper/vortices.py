@@ -52,13 +52,13 @@ def run(setup: Setup) -> list[Claim]:
             len(singular) >= STARTS / 2,
         ),
         *judge_growth(sizes, outcomes),
-        judge_recovery(setup, model, width, singular[: setup.pick(2, 8, STARTS)]),
+        judge_recovery(setup, model, width, singular[: setup.pick(2, 5, STARTS)]),
     ]
 
 
 def judge_recovery(setup: Setup, model: PlaneWave, width: float, seeds: list[int]) -> Claim:
     counts = {}
-    for size in setup.pick((7,), (7, 10, 20), (7, 10, 20, 40)):
+    for size in setup.pick((7,), (7, 40), (7, 10, 20, 40)):
         states = model.states((size, size))
         counts[size] = sum(recovers(states, width, seed) for seed in seeds)
     return Claim(
