@@ -80,7 +80,7 @@ def write_report(inputs: Any, context: Any, runs: Sequence[Any], best: int | Non
         warnings.append("The given mesh was too coarse for a continuous gauge, and was refined.")
     history = {key: attempt[key] for key in ("kmesh", "unfolded")}
     history |= {"tolerance_met": met, "attempts": context.attempts, "warnings": warnings}
-    channels: dict[str, orm.Dict] = {}
+    channels: dict[str, Any] = {}
     for run in runs:
         nodes = {"selection": run.inputs.selection, "gauge": run.outputs.gauge_report}
         nodes |= {"quality": run.outputs.quality} if "quality" in run.outputs else {}
@@ -99,12 +99,13 @@ def make_report(
     """Join the selection, gauge report and quality of each spin with the history of the attempts."""
     spins = [spin for spin in ("all", "up", "down") if f"gauge_{spin}" in nodes]
     parts = [_channel_report(nodes, spin) for spin in spins]
+    distance = _joined_distance([nodes.get(f"quality_{spin}", {"eta": None}) for spin in spins])
     report = parts[0]
     if spins != ["all"]:
         selection = parts[0]["selection"] | {
             key: sum(part["selection"][key] for part in parts) for key in ("num_wann", "num_bands")
         }
-        report = Report.joined([Report.from_dict(part) for part in parts]).to_dict() | _joined_distance(parts)
+        report = Report.joined([Report.from_dict(part) for part in parts]).to_dict() | distance
         report |= {
             "selection": selection,
             "spins": [part | {"spin": s} for s, part in zip(spins, parts, strict=True)],
@@ -132,7 +133,9 @@ def _chosen_mesh(inputs: Any) -> tuple[list[int], list[float]] | None:
 
 
 def _defaults_of(inputs: Any, entangled: bool) -> Any:
-    return inputs.get("entangled", {}) if entangled and not _chosen_mesh(inputs) else {}
+    """Return the defaults for disentangled bands. Their mesh is coarse, and so only for runs that measure η."""
+    applies = entangled and inputs.compare_bands.value and not _chosen_mesh(inputs)
+    return inputs.get("entangled", {}) if applies else {}
 
 
 def _channel_report(nodes: dict[str, orm.Dict], spin: str) -> dict[str, Any]:
@@ -140,11 +143,11 @@ def _channel_report(nodes: dict[str, orm.Dict], spin: str) -> dict[str, Any]:
     quality = nodes[f"quality_{spin}"].get_dict() if f"quality_{spin}" in nodes else {"warnings": []}
     warnings = selection.pop("warnings") + report["warnings"] + quality["warnings"]
     del selection["has_empty_states"]
-    distance = {key: quality.get(key) for key in ("eta", "eta_max", "weight")}
+    distance = {key: quality.get(key) for key in ("eta", "eta_max")}
     return report | distance | {"selection": selection, "warnings": warnings}
 
 
-def _joined_distance(parts: Sequence[dict[str, Any]]) -> dict[str, float | None]:
+def _joined_distance(parts: Sequence[Any]) -> dict[str, float | None]:
     """Return η and η_max over the bands of all spins; each has the sum of its weights."""
     if not parts or any(part["eta"] is None for part in parts):
         return {"eta": None, "eta_max": None}

@@ -58,7 +58,10 @@ class Choices:
             raise InputError(
                 "a finished scf or nscf fixes the pseudopotentials, cutoff and spin; leave them out"
             )
-        split_parameters(self.gauge or {})
+        if split_parameters(self.gauge or {})[0].real and self.spin == "spin-orbit":
+            raise InputError(
+                "spinors have no real Wannier functions; leave out `real` or spin-orbit coupling"
+            )
         Request.from_dict(self.selection or {})
 
 

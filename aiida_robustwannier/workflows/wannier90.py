@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from aiida import orm
 from aiida.common import EntryPointError
 from aiida.engine import ProcessHandlerReport, process_handler
@@ -16,6 +17,8 @@ from .decisions.remedies import next_neighbour_search
 from .restart import RestartWorkChain
 
 THEIR_PLUGIN = "wannier90.wannier90"
+# The search for the Wigner-Seitz cell takes time as the sixth power of its reach.
+LONGEST_REACH = 8
 
 
 def calculation_for(code: orm.AbstractCode) -> Any:
@@ -64,6 +67,19 @@ class Wannier90BaseWorkChain(RestartWorkChain):
     def has_stated_error(self, node: orm.CalcJobNode) -> bool:
         """Return whether Wannier90 printed an error."""
         return read_log(node).error is not None
+
+    @process_handler(priority=510)
+    def handle_wigner_seitz_search(self, node: orm.CalcJobNode) -> ProcessHandlerReport | None:
+        """Search further for the Wigner-Seitz cell of a skewed supercell."""
+        if node.is_finished_ok or "wigner_seitz" not in (read_log(node).error or ""):
+            return None
+        parameters = node.inputs.parameters.get_dict()
+        reach = 2 * int(np.max(parameters.get("ws_search_size", 2)))
+        if reach > LONGEST_REACH:
+            return None
+        self.report(f"{node.process_label}<{node.pk}> is run again with ws_search_size = {reach}")
+        self.ctx.inputs.parameters = orm.Dict(parameters | {"ws_search_size": reach})
+        return ProcessHandlerReport(True)
 
     @process_handler(priority=500)
     def handle_neighbour_search(self, node: orm.CalcJobNode) -> ProcessHandlerReport | None:

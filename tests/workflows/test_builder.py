@@ -70,6 +70,7 @@ def test_ultrasoft_potentials_get_a_denser_grid_and_a_sheet_its_coulomb_cutoff(b
         ({"cutoff": None}, "cutoff for Si.pz-vbc.UPF"),
         ({"cutoff": -3}, "positive number of Ry"),
         ({"spin": "spin-orbit"}, "fully relativistic"),
+        ({"spin": "spin-orbit", "gauge": {"real": True}}, "no real"),
         ({"magnetic_moments": {"Fe": 2}}, "'Fe'"),
         ({"kmesh": (4, 0, 4)}, "three positive integers"),
         ({"atoms": graphene(vacuum=7), "kmesh": (4, 4, 4)}, "not periodic along axis 3"),

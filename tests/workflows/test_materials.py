@@ -8,7 +8,7 @@ from ase.build import bulk, graphene
 from aiida_robustwannier.formats.hr import read_hr
 from aiida_robustwannier.structures import set_kind_names
 from aiida_robustwannier.workflows.results import channels
-from tests.chain import jobs_of, launch, load_pseudos, report_of, silicon
+from tests.chain import jobs_of, launch, load_pseudos, make_codes, report_of, silicon
 
 pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("aiida_profile")]
 SHORT_PATH = {"scf": {"kpoints_distance": 0.6}, "path_distance": 0.4}
@@ -36,6 +36,20 @@ def test_each_spin_of_a_ferromagnet_with_ultrasoft_potentials_gets_its_own_funct
     # The scf was on the mesh of the functions, so it was unfolded itself.
     assert report["unfolded"]
     assert len(jobs_of(run, "PwCalculation")) == 2
+
+
+def test_unfolding_gives_the_spread_of_the_full_mesh_with_a_paw_potential(shared_data):
+    pseudos = load_pseudos("As.pbe-n-kjpaw_psl.0.2.UPF") | load_pseudos(
+        "Al.upf", folder=shared_data / "pseudos"
+    )
+    overrides = {"compare_bands": False, "scf": {"kpoints": (3, 3, 3)}}
+    run = launch(
+        bulk("AlAs", "zincblende", a=5.66), pseudos=pseudos, cutoff=12, kmesh=(3, 3, 3), overrides=overrides
+    )
+    (scf,) = jobs_of(run, "PwCalculation")
+    full = launch(None, codes=make_codes(), parent=scf, kmesh=(3, 3, 3), overrides={"compare_bands": False})
+    assert (report_of(run)["unfolded"], report_of(full)["unfolded"]) == (True, False)
+    assert report_of(run)["spread"] == pytest.approx(report_of(full)["spread"], rel=5e-5)
 
 
 def test_spinors_keep_time_reversal_when_they_are_unfolded_without_inversion(shared_data):

@@ -6,6 +6,10 @@ from aiida import orm
 from ase import Atoms
 
 from aiida_robustwannier.calculations.structure import from_atoms
+from aiida_robustwannier.core.wannierize import wannierize
+from aiida_robustwannier.formats.amn import write_amn
+from aiida_robustwannier.formats.seedname import read_seedname
+from aiida_robustwannier.models import haldane
 from aiida_robustwannier.runs.launch import run_here
 from aiida_robustwannier.workflows.steps import mesh_node
 from aiida_robustwannier.workflows.wannier90 import Wannier90BaseWorkChain
@@ -52,6 +56,25 @@ def test_the_neighbour_search_is_repeated_with_aiida_wannier90_too():
         HEXAGONAL * [1, 1, 6], (30, 30, 1), make_code("wannier90", "wannier90.wannier90")
     )
     assert (jobs[0].exit_status, node.exit_status) == (401, 0)
+
+
+def test_a_skewed_supercell_gets_a_wider_search_for_its_wigner_seitz_cell(tmp_path):
+    model = haldane(3.0, 0.3, 0.0)
+    model.write(tmp_path / "aiida", (12, 2))
+    seed = read_seedname(tmp_path / "aiida")
+    write_amn(seed.path("amn"), wannierize(seed.overlaps).gauge, seed.overlaps.mesh)
+    builder = Wannier90BaseWorkChain.get_builder()
+    builder.wannier90 = {
+        "code": make_code("wannier90"),
+        "structure": from_atoms(Atoms("H", cell=seed.overlaps.cell, pbc=True))[0],
+        "kpoints": mesh_node((12, 2, 1)),
+        "parameters": orm.Dict({"num_wann": 1, "write_hr": True, "ws_search_size": 1}),
+        "local_input_folder": orm.FolderData(tree=tmp_path),
+        "metadata": {"options": {"resources": {"num_machines": 1}, "withmpi": False}},
+    }
+    node = run_here(builder)
+    assert "wigner_seitz" in jobs_of(node, "Wannier90Calculation")[0].exit_message
+    assert "aiida_hr.dat" in node.outputs.retrieved.base.repository.list_object_names()
 
 
 def test_a_stated_error_fails_at_once_although_wannier90_exits_with_zero():

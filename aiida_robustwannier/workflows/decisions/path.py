@@ -25,7 +25,10 @@ def band_path(
     cell: np.ndarray, pbc: Sequence[bool], positions: np.ndarray, kinds: Sequence[str], distance: float
 ) -> tuple[np.ndarray, list[tuple[int, str]]]:
     """Return reduced k-points about `distance` (1/Å) apart, and the labels of the corners by their index."""
-    points, segments = _crystal_corners(cell, positions, kinds) if all(pbc) else _low_corners(cell, pbc)
+    try:
+        points, segments = _crystal_corners(cell, positions, kinds) if all(pbc) else _low_corners(cell, pbc)
+    except Exception:  # Each library has its own error for a cell on the border between two lattices.
+        points, segments = _plain_corners(pbc)
     reciprocal = reciprocal_cell(cell)
     kpoints: list[np.ndarray] = []
     labels: list[tuple[int, str]] = []
@@ -37,6 +40,13 @@ def band_path(
         kpoints.extend(np.linspace(points[start], points[end], steps + 1)[1:])
         labels.append((len(kpoints) - 1, end))
     return np.array(kpoints), labels
+
+
+def _plain_corners(pbc: Sequence[bool]) -> Corners:
+    """Return a path from Γ to the edge along each periodic axis and along their diagonal."""
+    points = {name: axis / 2 for name, axis, periodic in zip("XYZ", np.eye(3), pbc, strict=True) if periodic}
+    points |= {"R": np.array(pbc) / 2} if len(points) > 1 else {}
+    return {"GAMMA": np.zeros(3)} | points, [("GAMMA", name) for name in points]
 
 
 def _crystal_corners(cell: np.ndarray, positions: np.ndarray, kinds: Sequence[str]) -> Corners:

@@ -39,6 +39,11 @@ def test_a_hexagonal_sheet_passes_through_k_in_any_orientation(order, sign):
     assert corners(sheet)["K"][2] == pytest.approx(0)
 
 
+def test_a_cell_that_seekpath_cannot_classify_still_gets_a_path(monkeypatch):
+    monkeypatch.setattr("seekpath.get_path", lambda *_, **__: int("no lattice"))
+    assert list(corners(bulk("Si"))) == ["GAMMA", "X", "Y", "Z", "R"]
+
+
 def test_a_chain_goes_to_the_edge_of_its_zone():
     chain = Atoms("C", cell=[10, 2.5, 10], pbc=[False, True, False])
     assert corners(chain)["X"] == pytest.approx([0, np.pi / 2.5, 0])

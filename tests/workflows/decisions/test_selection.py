@@ -61,7 +61,20 @@ def test_conduction_bands_are_frozen_up_to_the_energy_asked_for():
     selection = select(survey(), up_to=2)
     assert selection.top_energy == 7
     assert selection.dis_froz_max > 7
-    assert selection.num_bands > selection.num_wann >= 9
+    assert selection.num_bands > selection.num_wann >= 5
+
+
+@pytest.mark.parametrize(
+    ("request_", "first"), [({}, 5), ({"exclude_semicore": False}, 1), ({"num_wann": 12}, 1)]
+)
+def test_disentangled_bands_go_without_the_semicore_unless_the_user_counts_it(request_, first):
+    assert select(survey(), up_to=2, **request_).first_band == first
+
+
+def test_only_a_metal_gets_the_empty_d_shells():
+    levels, aluminium = [[-8, 3, 9, 12], [-2, -1, 1, 5]], count_orbitals([("Al", 3)])
+    assert select(survey(levels, 1.5, aluminium, fermi_energy=0)).num_wann == 9
+    assert select(survey(orbitals=(4, 8, 5)), up_to=2).num_wann == 8
 
 
 def test_a_metal_is_disentangled_up_to_two_electronvolts_unasked():
