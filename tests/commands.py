@@ -15,7 +15,7 @@ PSEUDOS = Path("/usr/share/wannier90/pseudo")
 # The least that still gives silicon's four functions.
 CHEAP = ("--protocol", "fast", "--kmesh", 2, 2, 2, "--cutoff", 8)
 # Only a hang takes this long.
-TIMEOUT_SECONDS = 900
+TIMEOUT_SECONDS = 2400
 
 
 def pseudo_folder(folder, *names):

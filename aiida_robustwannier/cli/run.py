@@ -35,7 +35,8 @@ def run(structure: str, out: Path | None, force: bool, as_json: bool, **choices:
     open_session(choices["profile"], create=True)
 
     from ..runs.export import check_folder, default_folder, export_run
-    from ..runs.launch import Launcher, run_here
+    from ..runs.foreground import run_here
+    from ..runs.launch import Launcher
     from ..runs.sources import Source
     from ..runs.summary import summarise
     from ..workflows.results import outcome

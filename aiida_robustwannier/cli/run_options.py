@@ -80,6 +80,7 @@ _OPTIONS = (
     _option("--remote-gauge", None, "Compute the gauge in a job beside the overlaps, for large cases."),
     _option("--machines", "N", "Machines for each job.", type=COUNT),
     _option("--ranks", "N", "MPI processes on each machine.", type=COUNT),
+    _option("--memory", "GB", "The memory of each job, on each machine.", type=POSITIVE),
     _option("--walltime", "SECONDS", "The time limit of each job.", type=COUNT),
     _option("--queue", "NAME", "The scheduler's queue or partition."),
     _option("--account", "NAME", "The scheduler's account."),

@@ -17,7 +17,7 @@ _MODULES = {
     "find_family": "pseudos",
     "open_profile": "profile",
     "plot_run": "figures",
-    "run_here": "launch",
+    "run_here": "foreground",
     "screen": "screening",
     "summarise": "summary",
     "summarise_group": "ledger",

@@ -16,8 +16,10 @@ from aiida import orm
 from ..core.errors import InputError, RobustWannierError
 from ..formats.atomic import atomic_write, check_writable
 from ..workflows.exit_codes import explain_failure
+from ..workflows.functions import FunctionsWorkChain
 from ..workflows.results import channels, outcome
 from ..workflows.tight_binding import tight_binding_file
+from .foreground import run_here
 from .names import seedname
 from .summary import Summary, load_process
 
@@ -116,9 +118,6 @@ def _seed_files(folder: orm.FolderData) -> Iterator[tuple[str, StoredFile]]:
 
 
 def _function_files(node: orm.ProcessNode, spin: str, file_format: str) -> Iterator[tuple[str, StoredFile]]:
-    from ..workflows.functions import FunctionsWorkChain
-    from .launch import run_here
-
     drawing = run_here(FunctionsWorkChain.get_builder_from_run(node, file_format=file_format, channel=spin))
     if not drawing.is_finished_ok:
         raise RobustWannierError(

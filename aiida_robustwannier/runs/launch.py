@@ -4,34 +4,27 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from copy import deepcopy
 from functools import cached_property
 from typing import Any
 
 import psutil
 from aiida import orm
-from aiida.engine import Process, ProcessBuilder, Runner
-from aiida.engine.persistence import AiiDAPersister
-from aiida.manage import get_manager
+from aiida.engine import ProcessBuilder
 from aiida_pseudo.groups.family import PseudoPotentialFamily
 from aiida_pseudo.groups.mixins import RecommendedCutoffMixin
 from aiida_quantumespresso.workflows.protocols.utils import recursive_merge
 
 from ..core.errors import InputError
-from ..workflows.results import current_stage
 from ..workflows.wannierize import WannierizeWorkChain
 from .codes import find_codes
+from .foreground import rejections, run_here
 from .localhost import is_this_machine
 from .names import printable
 from .pseudos import find_family
 from .settings import Resources, Settings
 from .sources import Source, Start
 
-# With no broker, a work chain learns that its child has ended only by looking.
-CHILD_POLL_SECONDS = 0.1
-STAGE_POLL_SECONDS = 1.0
 # The share of this machine's memory that all the runs on it may take together.
 MEMORY_SHARE = 0.7
 
@@ -62,7 +55,8 @@ class Launcher:
     def builder(self, source: Source, start: Start, runs_at_once: int = 1) -> ProcessBuilder:
         """Return the builder of a run, or raise InputError for what would make it fail."""
         overrides = deepcopy(self.settings.overrides)
-        if runs_at_once > 1 and "open_grid" in self.codes and is_this_machine(self.codes["pw"].computer):
+        shared = runs_at_once > 1 and not self.resources.memory and is_this_machine(self.codes["pw"].computer)
+        if shared and "open_grid" in self.codes:
             # open_grid.x holds every wavefunction in memory; past this many GB the full mesh is computed.
             memory = MEMORY_SHARE * psutil.virtual_memory().total / 1e9 / runs_at_once
             overrides = recursive_merge({"open_grid": {"max_memory": round(memory, 1)}}, overrides)
@@ -70,7 +64,7 @@ class Launcher:
             overrides["clean_workdir"] = True
         if start.parent is None:
             self._require_pseudos(source, start)
-        with _rejections():
+        with rejections():
             builder = WannierizeWorkChain.get_builder_from_protocol(
                 self.codes,
                 start.structure,
@@ -120,65 +114,3 @@ class Launcher:
         cutoffs = family.get_cutoffs() if hinted else {}
         elements = start.structure.get_symbols_set() & set(family.elements)
         return {element: [family.get_pseudo(element).md5, cutoffs.get(element)] for element in elements}
-
-
-def run_here(
-    builder: ProcessBuilder, on_stage: Callable[[orm.ProcessNode, str], None] | None = None
-) -> orm.ProcessNode:
-    """Run a WorkChain to its end in this process, with no daemon. Ctrl-C kills it and its jobs."""
-    with local_runner() as runner:
-        process = instantiate(runner, builder)
-        shown = None
-
-        def watch() -> None:
-            nonlocal shown
-            if on_stage is not None and not process.node.is_terminated:
-                if (stage := current_stage(process.node)) != shown:
-                    on_stage(process.node, shown := stage)
-                runner.loop.call_later(STAGE_POLL_SECONDS, watch)
-
-        runner.loop.call_soon(watch)
-        try:
-            runner.run(process)
-        except Exception:
-            # The node records that it was killed or excepted, and its outcome says so.
-            if not process.node.is_terminated:
-                raise
-        return process.node
-
-
-def instantiate(runner: Runner, builder: ProcessBuilder) -> Process:
-    """Validate the inputs and store the node of a process, without starting it."""
-    with _rejections():
-        return runner.instantiate_process(builder)
-
-
-class _NoCheckpoints(AiiDAPersister):
-    """Only the daemon resumes from checkpoints, and they cost a tenth of AiiDA's time."""
-
-    def save_checkpoint(self, process: Any, tag: str | None = None) -> None:
-        """Save nothing. With no persister at all, every process would warn of it."""
-
-
-@contextmanager
-def local_runner() -> Iterator[Runner]:
-    """Use a runner that needs no broker, whatever the profile has, and saves no checkpoints."""
-    manager = get_manager()
-    runner = manager.create_runner(
-        communicator=None, persister=_NoCheckpoints(), poll_interval=CHILD_POLL_SECONDS
-    )
-    # Process functions ask the manager for their runner.
-    manager.set_runner(runner)
-    try:
-        yield runner
-    finally:
-        manager.reset_runner()
-
-
-@contextmanager
-def _rejections() -> Iterator[None]:
-    """AiiDA's ports reject a wrong name or value in the overrides with these built-in errors."""
-    try:
-        yield
-    except (ValueError, TypeError, AttributeError, KeyError) as error:
-        raise InputError(f"the WorkChain rejects its inputs: {error}") from error

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import signal
-import threading
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -19,7 +18,8 @@ from aiida.manage import get_manager
 from ..core.errors import InputError, RobustWannierError
 from ..workflows.results import outcome
 from .daemon import Daemon
-from .launch import Launcher, instantiate, local_runner
+from .foreground import held_signals, instantiate, local_runner
+from .launch import Launcher
 from .ledger import Ledger
 from .localhost import is_this_machine
 from .names import printable
@@ -219,14 +219,7 @@ def _broke(node: orm.ProcessNode) -> bool:
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
     """Hold back Ctrl-C until the database and the broker agree."""
-    if threading.current_thread() is not threading.main_thread():
+    with held_signals(signal.SIGINT, signal.SIGTERM) as received:
         yield
-        return
-    received = []
-    handler = signal.signal(signal.SIGINT, lambda number, _: received.append(number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
     if received:
-        signal.raise_signal(signal.SIGINT)
+        signal.raise_signal(received[0])

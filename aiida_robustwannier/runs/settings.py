@@ -10,6 +10,7 @@ from typing import Any
 import yaml
 
 from ..core.errors import InputError
+from ..formats.source import read_text
 
 DEFAULT_GROUP = "robustwannier/screen"
 
@@ -67,6 +68,7 @@ class Resources:
     remote_gauge: bool = False
     machines: int | None = None
     ranks: int | None = None
+    memory: float | None = None
     walltime: int | None = None
     queue: str | None = None
     account: str | None = None
@@ -78,6 +80,7 @@ class Resources:
         """Return the `metadata.options` of every job."""
         options: dict[str, Any] = {
             "max_wallclock_seconds": self.walltime,
+            "max_memory_kb": self.memory and round(self.memory * 1e6),
             "queue_name": self.queue,
             "account": self.account,
         }
@@ -90,9 +93,7 @@ class Resources:
 def read_overrides(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the overrides of the protocol in a YAML file, and the job options under its key `options`."""
     try:
-        overrides = yaml.load(path.read_bytes(), _Loader)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
+        overrides = yaml.load(read_text(path), _Loader)
     except yaml.YAMLError as error:
         raise InputError(f"{path} is not YAML: {' '.join(str(error).split())}") from error
     overrides = {} if overrides is None else overrides

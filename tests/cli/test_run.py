@@ -5,13 +5,16 @@ import json
 import os
 import re
 import shutil
+import signal
+import time
 from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
 from matplotlib.image import imread
 
-from tests.commands import CHEAP, EXAMPLES, SILICON, User, pseudo_folder
+from tests.commands import CHEAP, EXAMPLES, SILICON, User, finish, pseudo_folder
 
 pytestmark = pytest.mark.programs
 
@@ -110,6 +113,25 @@ def test_a_run_starts_from_a_finished_scf_and_prints_only_json(example):
     summary = json.loads(printed.stdout)
     assert (summary["kmesh"], summary["continuous"], summary["time_reversal"]) == ([2, 2, 2], True, 1)
     assert "scf" not in json.loads(example.user.ours("show", summary["uuid"], "--json").stdout)["timings"]
+
+
+def jobs_in(folder):
+    programs = psutil.process_iter(["name", "cwd"])
+    return [job for job in programs if job.info["name"] == "pw.x" and str(folder) in (job.info["cwd"] or "")]
+
+
+def test_ctrl_c_kills_the_run_and_its_job(example):
+    process = example.user.start(
+        "aiida-robustwannier", "run", SILICON, "--pseudos", "pseudos", "--cutoff", 200
+    )
+    while not (jobs := jobs_in(example.user.folder)) and process.poll() is None:
+        time.sleep(0.5)
+    process.send_signal(signal.SIGINT)
+    assert "was killed" in finish(process, status=1).stderr
+    psutil.wait_procs(jobs, timeout=10)
+    assert not jobs_in(example.user.folder)
+    active = "{'attributes.process_state': {'in': ['created', 'waiting', 'running']}}"
+    assert example.user.ask(f"orm.QueryBuilder().append(orm.ProcessNode, filters={active}).count()") == 0
 
 
 def test_a_profile_of_the_user_is_used_with_its_codes_and_is_not_changed(tmp_path):

@@ -17,9 +17,12 @@ def test_choices_reach_the_builder_under_its_names():
 
 
 def test_resources_become_job_options_and_win_over_the_file():
-    resources = Resources(ranks=4, walltime=60, queue="debug", options={"queue_name": "long", "qos": "low"})
+    resources = Resources(
+        ranks=4, memory=1.5, walltime=60, queue="debug", options={"queue_name": "long", "qos": "low"}
+    )
     assert resources.job_options() == {
         "resources": {"num_machines": 1, "num_mpiprocs_per_machine": 4},
+        "max_memory_kb": 1_500_000,
         "max_wallclock_seconds": 60,
         "queue_name": "debug",
         "qos": "low",
@@ -27,7 +30,7 @@ def test_resources_become_job_options_and_win_over_the_file():
     assert Resources().job_options() == {}
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_overrides_are_read_as_people_type_and_save_them(tmp_path, encoding):
     path = tmp_path / "overrides.yaml"
     path.write_text("# für\r\nscf: {conv_thr: 1e-8}\r\noptions:\r\n  qos: low\r\n", encoding=encoding)
