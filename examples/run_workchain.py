@@ -9,9 +9,7 @@ import sys
 from aiida.plugins import WorkflowFactory
 
 from aiida_robustwannier.calculations.structure import from_atoms
-from aiida_robustwannier.runs.codes import find_codes
-from aiida_robustwannier.runs.launch import run_here
-from aiida_robustwannier.runs.pseudos import find_family
+from aiida_robustwannier.runs import find_codes, find_family, run_here
 from aiida_robustwannier.structures import read_structure
 from aiida_robustwannier.workflows.results import channels, outcome
 

@@ -85,7 +85,8 @@ def write_report(inputs: Any, context: Any, runs: Sequence[Any], best: int | Non
         nodes = {"selection": run.inputs.selection, "gauge": run.outputs.gauge_report}
         nodes |= {"quality": run.outputs.quality} if "quality" in run.outputs else {}
         channels |= {f"{name}_{run.inputs.spin.value or 'all'}": node for name, node in nodes.items()}
-    return make_report(context.structure, context.changes, orm.Dict(history), **channels)
+    changes = orm.List() if context.changes is None else context.changes
+    return make_report(context.structure, changes, orm.Dict(history), **channels)
 
 
 @calcfunction
@@ -133,7 +134,7 @@ def _chosen_mesh(inputs: Any) -> tuple[list[int], list[float]] | None:
 
 
 def _defaults_of(inputs: Any, entangled: bool) -> Any:
-    """Return the defaults for disentangled bands. Their mesh is coarse, and so only for runs that measure η."""
+    """Return the defaults for disentangled bands. Their mesh is coarse, so they need η to be measured."""
     applies = entangled and inputs.compare_bands.value and not _chosen_mesh(inputs)
     return inputs.get("entangled", {}) if applies else {}
 

@@ -85,17 +85,15 @@ class WannierizeWorkChain(ProtocolMixin, WorkChain):
     def setup(self) -> ExitCode | None:
         """Reduce the structure to its primitive cell, and choose the first mesh."""
         self.ctx.parent = self.inputs.get("parent_folder")
-        keep_cell = self.inputs.keep_cell if self.ctx.parent is None else orm.Bool(True)
-        outputs: Any
-        outputs, node = prepare_structure.run_get_node(self.inputs.structure, keep_cell)
-        if not node.is_finished_ok:
-            return exit_code("ERROR_INVALID_STRUCTURE", node.exit_message)
-        self.ctx.structure, self.ctx.changes = (
-            outputs.get("structure", self.inputs.structure),
-            outputs["changes"],
-        )
-        for sentence in self.ctx.changes.get_list():
-            self.report(sentence)
+        self.ctx.structure, self.ctx.changes = self.inputs.structure, None
+        if self.ctx.parent is None:
+            _, node = prepare_structure.run_get_node(self.inputs.structure, self.inputs.keep_cell)
+            if not node.is_finished_ok:
+                return exit_code("ERROR_INVALID_STRUCTURE", node.exit_message)
+            self.ctx.structure = node.outputs.structure if "structure" in node.outputs else self.ctx.structure
+            self.ctx.changes = node.outputs.changes
+            for sentence in self.ctx.changes.get_list():
+                self.report(sentence)
         self.out("structure", self.ctx.structure)
         self.ctx.path_bands, self.ctx.spectra, self.ctx.attempts, self.ctx.finished_runs = None, [], [], []
         self.ctx.selections = {}

@@ -15,7 +15,7 @@ from .request import Request
 DEFAULT_UP_TO = 2.0
 # The frozen window ends this far above the top energy, in eV, where the weights of η have fallen to 5 %.
 FROZEN_MARGIN = 0.3
-# Functions beyond the largest number of frozen states, as a share of those; they smooth the subspace.
+# Where the frozen states outnumber the atoms' orbitals, this share more functions smooth the subspace.
 SPARE_FUNCTIONS = 0.15
 # Bands beyond the functions, as a share of those. More lower the spread, but raise η as well as the cost.
 SPARE_BANDS = 1 / 3
@@ -164,7 +164,8 @@ def _disentangled(survey: Survey, request: Request, whole: Selection, extra_func
         )
     diffuse = survey.orbitals.diffuse if whole.kind == "metal" else 0
     atomic = degeneracy * (survey.orbitals.semicore + survey.orbitals.valence + diffuse) - left_out
-    functions = max(atomic, needed + ceil(SPARE_FUNCTIONS * (needed - semicore)))
+    # The atoms' number is kept while it suffices, since whole shells give symmetric functions.
+    functions = atomic if needed <= atomic else needed + ceil(SPARE_FUNCTIONS * (needed - semicore))
     functions = request.num_wann or _round_up(functions + extra_functions, degeneracy)
     bands = request.bands or _round_up(functions + max(1, SPARE_BANDS * (functions - semicore)), degeneracy)
     functions = request.num_wann or min(functions, bands - degeneracy)
