@@ -2,12 +2,17 @@
 
 import os
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 
 # The suite runs in parallel processes, so each keeps to one thread.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# Importing AiiDA makes its folder, which must not be the user's.
+AIIDA_HOME = TemporaryDirectory()
+os.environ["AIIDA_PATH"] = AIIDA_HOME.name
 
 pytest_plugins = ["aiida.tools.pytest_fixtures"]
 

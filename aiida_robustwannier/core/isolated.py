@@ -37,7 +37,8 @@ def localise(
     report = _find_invariants(overlaps, time_reversal)
     real = options.real or overlaps.gamma_only
     known = None if real else known
-    report.warnings += list_doubts(overlaps, time_reversal, real)
+    if real or options.num_wann is None:  # A chosen subspace is expected to miss the symmetry slightly.
+        report.warnings += list_doubts(overlaps, time_reversal, real)
     constructions = (
         _real_constructions(overlaps, time_reversal, rng) if real else varied_constructions(overlaps, rng)
     )

@@ -31,7 +31,8 @@ def wannierize(
         raise InputError(f"num_wann is {size}, but there are only {overlaps.num_bands} bands; lower num_wann")
     if size < overlaps.num_bands:
         return _localise_entangled(overlaps, size, options, rng, progress)
-    return (_localise_groups if options.split else localise)(overlaps, options, rng, progress)
+    solve = _localise_groups if options.split else localise
+    return solve(overlaps, replace(options, num_wann=None), rng, progress)
 
 
 def _localise_entangled(
@@ -59,11 +60,6 @@ def _localise_entangled(
         raise
     if result.report.time_reversal == 0:
         result.report.time_reversal = find_band_symmetry(overlaps)
-        if result.report.time_reversal:
-            result.report.warnings.append(
-                "The bands have time reversal, but the chosen subspace keeps it only approximately outside "
-                "the frozen window."
-            )
     return replace(result, gauge=states @ result.gauge)
 
 
