@@ -16,12 +16,14 @@ from aiida_robustwannier.core.errors import RobustWannierError
 from aiida_robustwannier.core.mesh import Mesh
 from aiida_robustwannier.formats.win import format_win
 
+from .cases import Case
 from .command import benchmark, note, table
-from .measure import SCREENING, measure_wannier90
+from .measure import SCREENING, measure_gauge, measure_wannier90
 
 CRYSTALS = {"silicon": (face_centred("Si2", 5.43, 0.25), 10), "MgO": (face_centred("MgO", 4.212, 0.5), 8)}
 STAGES = ("scf", "nscf", "open_grid", "wannier90_pp", "pw2wannier90", "gauge", "wannier90")
 HEADER = ["chain", "scf", "nscf", "open_grid", "W90 -pp", "pw2wannier90", "gauge", "W90", "total", "Ω"]
+
 # Bash writes the CPU time of a job's programs into this file.
 TIMES = "cpu-times"
 
@@ -59,7 +61,7 @@ def main(work, pseudos, names, mesh, cutoff, protocol):
         case = f"{name} {points}³"
         note(f"{case}: the WorkChain")
         node, engine = run_workchain(atoms, pseudos, kmesh=(points,) * 3, cutoff=cutoff, protocol=protocol)
-        ours = measure_workchain(node)
+        ours = measure_workchain(node, work)
         note(f"{case}: the plain chain")
         plain = run_plain(node, work / "plain" / name)
         rows += [plain.row(f"{case}, plain"), ours.row(f"{case}, ours")]
@@ -73,7 +75,6 @@ def main(work, pseudos, names, mesh, cutoff, protocol):
 def run_workchain(atoms, pseudos, **choices):
     """Return the finished WorkChain, and the CPU seconds of this process and its helpers meanwhile."""
     from aiida_robustwannier.calculations.structure import from_atoms
-
     from aiida_robustwannier.runs.codes import find_codes
     from aiida_robustwannier.runs.launch import run_here
     from aiida_robustwannier.runs.profile import open_profile
@@ -113,10 +114,10 @@ def folder_of(job):
     return Path(job.get_remote_workdir())
 
 
-def measure_workchain(node):
-    from aiida_robustwannier.workflows.results import timings
-
-    seconds = defaultdict(float, gauge=timings(node)["gauge"])
+def measure_workchain(node, work):
+    """The calcfunction has no CPU time of its own, so `gauge` repeats it on the last job's files."""
+    handed = Case("workchain", folder_of(dict(jobs(node))["wannier90"]) / "aiida", None, None)
+    seconds = defaultdict(float, gauge=measure_gauge(handed.copy(work), repeats=1).seconds)
     for stage, job in jobs(node):
         spans = re.findall(r"(\d+)m(\d+)[.,](\d+)s", (folder_of(job) / TIMES).read_text())
         seconds[stage] += sum(60 * int(minutes) + float(f"{whole}.{part}") for minutes, whole, part in spans)
