@@ -31,6 +31,8 @@ MOST_STARTS = 16
 NUDGE = 0.03
 # Two minima share a site if its middles differ by less than this share of its extent.
 SAME_PLACE = 0.2
+# A site whose spread is lower by less than this share only feels the turn of a neighbour.
+BETTER_SITE = 1.5e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +137,8 @@ def _cross(minimizer: Minimizer, best: Candidate, other: Minimum) -> Minimum | N
     ours = best.minimum
     gauge, expected = ours.gauge.copy(), best.spread.total
     for site, twin in _shared_sites(minimizer.overlaps.cell, ours, other):
-        if (saving := ours.spreads[site].sum() - other.spreads[twin].sum()) > 0:
+        saving = ours.spreads[site].sum() - other.spreads[twin].sum()
+        if saving > BETTER_SITE * ours.spreads[site].sum():
             gauge[..., site], expected = other.gauge[..., twin], expected - saving
     if best.excess(expected) > -SAME_MINIMUM / 2:
         return None
