@@ -75,10 +75,7 @@ def main(work, pseudos, names, mesh, cutoff, protocol):
 def run_workchain(atoms, pseudos, **choices):
     """Return the finished WorkChain, and the CPU seconds of this process and its helpers meanwhile."""
     from aiida_robustwannier.calculations.structure import from_atoms
-    from aiida_robustwannier.runs.codes import find_codes
-    from aiida_robustwannier.runs.launch import run_here
-    from aiida_robustwannier.runs.profile import open_profile
-    from aiida_robustwannier.runs.pseudos import find_family
+    from aiida_robustwannier.runs import find_codes, find_family, open_profile, run_here
     from aiida_robustwannier.workflows.results import outcome
     from aiida_robustwannier.workflows.wannierize import WannierizeWorkChain
 
