@@ -117,7 +117,7 @@ make_profile() {
 stop_services() {
     set +e
     verdi daemon stop >/dev/null 2>&1
-    echo "SLURM ran $(grep -c JobState=COMPLETED "$state/jobs.log" 2>/dev/null) jobs. Stopping the services." >&2
+    echo "SLURM completed $(grep -sc JobState=COMPLETED "$state/jobs.log") jobs. Stopping the services." >&2
     # This shell is the first process of its namespace, so the kernel ends all the others with it.
     rm -rf "$state"
 }

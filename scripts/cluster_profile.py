@@ -49,9 +49,10 @@ def make_codes(folder: Path) -> None:
     ).store()
     computer.set_default_mpiprocs_per_machine(1)
     computer.set_minimum_job_poll_interval(1)
-    # The jobs run as root, which Open MPI refuses unless it is told twice.
+    # Open MPI must be told twice that it may run as root, and passes over loopback unless it is named.
     computer.set_prepend_text(
         "export OMP_NUM_THREADS=1 OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1\n"
+        "export OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader\n"
         "export OMPI_MCA_hwloc_base_binding_policy=none"
     )
     computer.configure(safe_interval=0, use_login_shell=False)

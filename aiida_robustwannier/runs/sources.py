@@ -34,7 +34,7 @@ class Start:
     @property
     def formula(self) -> str | None:
         """The formula with its counts reduced, where there is a structure."""
-        return None if self.structure is None else self.structure.get_formula(mode="hill_compact")
+        return None if self.structure is None else self.structure.get_formula(mode="count_compact")
 
     @property
     def computer(self) -> str | None:

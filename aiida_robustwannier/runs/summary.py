@@ -27,7 +27,7 @@ def summarise(node: orm.ProcessNode) -> Summary:
     summary = without_run(
         node.label or f"run {node.pk}",
         node.description,
-        structure.get_formula(mode="hill_compact") if structure else None,
+        structure.get_formula(mode="count_compact") if structure else None,
         result.status,
         result.reason,
     )
