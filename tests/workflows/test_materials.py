@@ -89,18 +89,20 @@ def test_a_molecule_has_no_bands_to_compare():
     )
 
 
-def test_a_metal_is_disentangled_unasked_and_refined_to_the_tolerance():
-    overrides = SHORT_PATH | {"scf": {"kpoints_distance": 0.3}}
-    pseudos = load_pseudos("Na.pz-n-vbc.UPF")
-    run = launch(
-        bulk("Na", a=4.29), pseudos=pseudos, cutoff=8, kmesh=(4, 4, 4), tolerance=40, overrides=overrides
-    )
+def test_a_metal_is_disentangled_unasked_and_refined_on_the_same_scf_and_path():
+    overrides = SHORT_PATH | {"max_refinements": 1}
+    choices = {"pseudos": load_pseudos("Na.pz-n-vbc.UPF"), "cutoff": 6, "kmesh": (3, 3, 3), "tolerance": 1}
+    run = launch(bulk("Na", a=4.29), overrides=overrides, **choices)
     report = report_of(run)
     selection, attempts = report["selection"], report["attempts"]
     assert selection["kind"] == "metal"
     assert selection["top_energy"] == pytest.approx(selection["reference_energy"] + 2)
-    assert attempts[0]["eta"] > 40 >= report["eta"] == attempts[-1]["eta"]
-    assert report["tolerance_met"]
+    assert [attempt["kmesh"][0] for attempt in attempts] == [3, 5]
+    assert report["eta"] == min(attempt["eta"] for attempt in attempts) < 150
+    assert report["tolerance_met"] is False
+    assert any("above the tolerance" in warning for warning in report["warnings"])
+    runs = [job.inputs.parameters["CONTROL"]["calculation"] for job in jobs_of(run, "PwCalculation")]
+    assert runs == ["scf", "bands", "nscf", "nscf"]
     assert error_at_gamma(run.outputs, 1) < 1e-3
 
 
