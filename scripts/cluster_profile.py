@@ -60,7 +60,7 @@ def make_codes(folder: Path) -> None:
         orm.InstalledCode(
             label=role,
             computer=computer,
-            filepath_executable=shutil.which(program.executable),
+            filepath_executable=shutil.which(program.executable) or program.executable,
             default_calc_job_plugin=program.plugins[0],
             with_mpi=program.parallel,
         ).store()
