@@ -113,7 +113,8 @@ def _enter_spread(report: Report, spread: Spread, centres: np.ndarray) -> None:
 
 def _explain_vortices(overlaps: Overlaps, verdict: Continuity) -> str:
     mesh = "×".join(map(str, overlaps.mesh.shape))
-    message = f"no start led to a continuous gauge: the best one breaks near k = {format_kpoint(verdict.vortices[0])}"
+    place = format_kpoint(verdict.vortices[0])
+    message = f"no start led to a continuous gauge: the best one breaks near k = {place}"
     if any(np.ptp(family) for family in windings(berry_fluxes(overlaps))):
         message += ", and parallel planes have different Chern numbers, as they do across a Weyl point"
     return f"{message}. Use a finer mesh: {mesh} is probably too coarse, unless the bands are not isolated"

@@ -42,7 +42,7 @@ class Overlaps:
     @property
     def leaves_point(self) -> np.ndarray:
         """(nb,) Whether each step has a part along an axis with more than one k-point."""
-        return self.stencil.steps[:, np.array(self.mesh.shape) > 1].any(axis=1)
+        return np.count_nonzero(self.stencil.steps[:, np.array(self.mesh.shape) > 1], axis=1) > 0
 
     @cached_property
     def axis_routes(self) -> np.ndarray:

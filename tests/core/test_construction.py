@@ -11,7 +11,7 @@ from tests.reference_models import dirac
 
 
 def roughness(overlaps, frame):
-    """The largest distance of an overlap from the identity. It vanishes with the step if the frame is continuous."""
+    """The largest distance of an overlap from the identity; in a continuous frame it falls with the step."""
     steps = np.eye(3, dtype=int)[np.array(overlaps.mesh.shape) > 1]
     return max(
         norms(overlaps.rotated(frame).along(step) - np.eye(overlaps.num_bands)).max() for step in steps
