@@ -26,6 +26,12 @@ def request_of(inputs: Any) -> Request:
     return Request.from_dict(inputs.selection.get_dict() if "selection" in inputs else {})
 
 
+def wants_split(inputs: Any) -> bool:
+    """Return whether the work chain's inputs ask for separate groups of bands."""
+    parameters = inputs.get("gauge", {}).get("parameters")
+    return parameters is not None and bool(parameters.get("split"))
+
+
 def goal_of(inputs: Any, structure: orm.StructureData, entangled: bool) -> Goal:
     """Return what the work chain's inputs allow the attempts to change."""
     request = request_of(inputs)
@@ -35,7 +41,7 @@ def goal_of(inputs: Any, structure: orm.StructureData, entangled: bool) -> Goal:
         structure.pbc,
         None if tolerance is None else tolerance.value,
         inputs.max_refinements.value,
-        may_add_functions=not request.num_wann and not request.bands,
+        may_add_functions=not (request.num_wann or request.bands or wants_split(inputs)),
     )
 
 

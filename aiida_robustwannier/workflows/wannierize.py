@@ -13,7 +13,7 @@ from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
 from ..calculations.structure import prepare_structure
 from ..core.errors import InputError
-from .attempts import first_plan, goal_of, record_attempt, request_of, write_report
+from .attempts import first_plan, goal_of, record_attempt, request_of, wants_split, write_report
 from .builder import fill_builder, read_protocol
 from .cleaning import clean_folders
 from .decisions.planning import Plan, best_attempt, next_plan
@@ -130,6 +130,7 @@ class WannierizeWorkChain(ProtocolMixin, WorkChain):
                 request_of(self.inputs),
                 extra_functions=self.ctx.plan["extra_functions"],
                 as_metal=self.ctx.plan["as_metal"],
+                split=wants_split(self.inputs),
             )
         except InputError as error:
             label = (

@@ -82,7 +82,7 @@ class Selection:
 
 
 def select_bands(
-    survey: Survey, request: Request, *, extra_functions: int = 0, as_metal: bool = False
+    survey: Survey, request: Request, *, extra_functions: int = 0, as_metal: bool = False, split: bool = False
 ) -> list[Selection]:
     """Return the selection for each spin.
 
@@ -113,7 +113,7 @@ def select_bands(
             has_empty_states=filling.kind != "insulator" or left_out + count > occupied,
         )
         if _wants_subspace(survey, request, whole, spin):
-            selections.append(_disentangled(survey, request, whole, extra_functions))
+            selections.append(_disentangled(survey, request, whole, extra_functions, split))
         else:
             selections.append(_isolated(survey, whole, spin))
     return selections
@@ -147,7 +147,9 @@ def _isolated(survey: Survey, whole: Selection, spin: int) -> Selection:
     return replace(whole, warnings=[warning])
 
 
-def _disentangled(survey: Survey, request: Request, whole: Selection, extra_functions: int) -> Selection:
+def _disentangled(
+    survey: Survey, request: Request, whole: Selection, extra_functions: int, split: bool
+) -> Selection:
     """Return windows that freeze the bands up to the top energy, and enough functions and bands for them."""
     left_out, degeneracy = whole.first_band - 1, 2 if survey.spinors else 1
     top = whole.reference_energy + (DEFAULT_UP_TO if request.up_to is None else request.up_to)
@@ -164,8 +166,10 @@ def _disentangled(survey: Survey, request: Request, whole: Selection, extra_func
         )
     diffuse = survey.orbitals.diffuse if whole.kind == "metal" else 0
     atomic = degeneracy * (survey.orbitals.semicore + survey.orbitals.valence + diffuse) - left_out
-    # The atoms' number is kept while it suffices, since whole shells give symmetric functions.
-    functions = atomic if needed <= atomic else needed + ceil(SPARE_FUNCTIONS * (needed - semicore))
+    functions = max(atomic, needed + ceil(SPARE_FUNCTIONS * (needed - semicore)))
+    if split and needed <= atomic:
+        # Only whole shells fall into groups such as silicon's four bonding and four antibonding functions.
+        functions = atomic
     functions = request.num_wann or _round_up(functions + extra_functions, degeneracy)
     bands = request.bands or _round_up(functions + max(1, SPARE_BANDS * (functions - semicore)), degeneracy)
     functions = request.num_wann or min(functions, bands - degeneracy)

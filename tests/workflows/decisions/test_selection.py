@@ -94,9 +94,10 @@ def test_asking_again_with_the_bands_it_needs_ends_with_room_for_every_frozen_st
     assert count >= selection.num_bands > selection.num_wann >= (levels <= selection.dis_froz_max).sum()
 
 
-def test_silicon_keeps_its_eight_orbitals_while_they_hold_the_frozen_states():
+def test_silicon_gets_spare_functions_unless_it_is_to_be_split():
     levels = [[-12, 0, 0, 0, 2.5, 2.5, 2.5, 2.8, 8, 8, 11], [-8, -8, -3, -3, 0.6, 0.6, 10, 10, 11, 11, 12]]
-    assert select(survey(levels, 4, (0, 8)), up_to=2).num_wann == 8
+    assert select(survey(levels, 4, (0, 8)), up_to=2).num_wann == 10
+    assert select_bands(survey(levels, 4, (0, 8)), Request(up_to=2), split=True)[0].num_wann == 8
 
 
 def test_spinors_come_in_pairs():
