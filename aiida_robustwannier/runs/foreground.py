@@ -7,7 +7,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from aiida import orm
@@ -131,6 +131,9 @@ async def _kill(processes: list[Process]) -> None:
     deadline, asked = time.monotonic() + KILL_SECONDS, 0
     while not all(process.has_terminated() for process in processes) and time.monotonic() < deadline:
         while asked < len(processes):
-            processes[asked].kill("Interrupted by the user")
+            # A job's step can end while the job is cancelled. AiiDA then fails to interrupt that step,
+            # but has already noted the kill, which takes effect before the next.
+            with suppress(asyncio.InvalidStateError):
+                processes[asked].kill("Interrupted by the user")
             asked += 1
         await asyncio.sleep(CHILD_POLL_SECONDS)
