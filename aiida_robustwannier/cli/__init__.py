@@ -22,6 +22,8 @@ COMMANDS = {
     "plot": ("data", "Plot the DFT and Wannier bands of a run."),
     "export": ("data", "Write the files of a run for other programs."),
 }
+# The key under which `--json` notes in click's context that errors need their label.
+READ_BY_PROGRAM = "aiida_robustwannier.json"
 
 
 class _LazyGroup(click.Group):
@@ -43,6 +45,8 @@ class _LazyGroup(click.Group):
         try:
             return super().invoke(ctx)
         except RobustWannierError as error:
+            if ctx.meta.get(READ_BY_PROGRAM):
+                click.echo(f"Label: {error.exit_label}", err=True)
             click.echo(f"Error: {error}", err=True)
             sys.exit(error.exit_status)
         except MemoryError:

@@ -10,8 +10,20 @@ from typing import Any
 
 import click
 
+from . import READ_BY_PROGRAM
+
+
+def _note_reader(ctx: click.Context, _: click.Parameter, as_json: bool) -> bool:
+    ctx.meta[READ_BY_PROGRAM] = as_json
+    return as_json
+
+
 json_option = click.option(
-    "--json", "as_json", is_flag=True, help="Print JSON, and nothing else, on standard output."
+    "--json",
+    "as_json",
+    is_flag=True,
+    callback=_note_reader,
+    help="Print JSON, and nothing else, on standard output.",
 )
 minimize_option = click.option(
     "--no-minimize",

@@ -16,11 +16,9 @@ from ..calculations.remote_gauge import MESSAGES
 from ..core.result import Report
 from .text import retrieved_text
 
-# The command exits 1 on these as on any bad input, so only its message tells them apart.
-REFUSALS = {
-    "ERROR_NO_REAL_GAUGE": "no real functions|complex functions",
-    "ERROR_INVALID_WINDOWS": "window holds",
-}
+# `gauge --json` puts this line before its message. Its exit status is 1 for several kinds of error.
+LABEL = re.compile(r"^Label: (ERROR_\w+)$", re.MULTILINE)
+LONGEST_REASON = 1000
 
 
 class RemoteGaugeParser(Parser):
@@ -32,24 +30,26 @@ class RemoteGaugeParser(Parser):
             values = json.loads(retrieved_text(self.node, self.node.get_option("output_filename")))
         except ValueError:
             values = None
-        reason = retrieved_text(self.node, MESSAGES).strip().rpartition("Error: ")[2][-1000:]
         if values is not None:
             self.out("report", orm.Dict(values))
         amn = Path(kwargs["retrieved_temporary_folder"], f"{SEEDNAME}.amn")
         if values is None or not amn.exists():
-            return self._failure(values, reason)
+            return self._failure(values, retrieved_text(self.node, MESSAGES))
         self.out("amn", orm.SinglefileData(amn))
         self.out(
             "projections", guides(Report.from_dict(values), self.node.inputs.parameters.get("spinors", False))
         )
         return ExitCode()
 
-    def _failure(self, report: dict[str, Any] | None, reason: str) -> ExitCode:
-        label = next(
-            (label for label, words in REFUSALS.items() if re.search(words, reason)), "ERROR_GAUGE_FAILED"
-        )
-        if report is not None:
+    def _failure(self, report: dict[str, Any] | None, messages: str) -> ExitCode:
+        if (found := LABEL.search(messages)) and found[1] in self.exit_codes:
+            label = found[1]
+        elif report is not None:
+            # The computer may have a release of the command that prints no label.
             label = "ERROR_CHERN_NUMBER" if any(report.get("chern") or ()) else "ERROR_NOT_CONTINUOUS"
         elif self.node.exit_status:
             return ExitCode(self.node.exit_status, self.node.exit_message, invalidates_cache=True)
+        else:
+            label = "ERROR_GAUGE_FAILED"
+        reason = messages.strip().rpartition("Error: ")[2][-LONGEST_REASON:]
         return self.exit_codes[label].format(reason=reason or "the program stopped without a word")

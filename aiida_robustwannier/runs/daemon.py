@@ -8,18 +8,19 @@ import sys
 import time
 from collections.abc import Callable, Collection
 from contextlib import suppress
-from pathlib import Path
 
 from aiida import orm
 from aiida.engine.daemon.client import DaemonException, get_daemon_client
 from aiida.manage import get_manager
-from aiida.manage.configuration import get_config, get_config_option
-from plumpy.process_comms import RemoteProcessThreadController
+from aiida.manage.configuration import get_config_option
 
 from ..core.errors import InputError
+from ..internals.broker import broker_is_in_daemon, hand_over, kill, play, read_zeromq_tasks
+from ..internals.stuck import find_unreachable, find_unstarted
 from .ledger import ACTIVE
+from .paused import PausedJobs
 from .profile import current_profile, scripts_folder
-from .stuck import find_unreachable, find_unstarted, read_zeromq_tasks
+from .summary import load_process
 
 # A run, and for each of two branches a restart work chain and its job, each hold a slot of a worker.
 SLOTS_PER_RUN = 5
@@ -29,8 +30,8 @@ PATIENCE_SECONDS = 120
 ABSENCE_SECONDS = 60
 CHECK_SECONDS = 5
 SEARCH_SECONDS = 15
-# AiiDA pauses a job whose computer is away for some minutes, and would leave it so until Monday.
-REPLAY_SECONDS = 600
+# A job that the scheduler rejects gets this many more tries, over about an hour and a half.
+REPLAYS = 6
 
 
 class Daemon:
@@ -42,7 +43,8 @@ class Daemon:
         self._note = note
         self._ours = False
         self._checked = self._seen = float("-inf")
-        self._searched = self._played = time.monotonic()
+        self._searched = time.monotonic()
+        self._paused = PausedJobs(REPLAYS, play, kill)
         self._away = False
         self._missing: set[int] = set()
 
@@ -67,32 +69,20 @@ class Daemon:
             self._note(f"The daemon has stopped. Unless it is back, it is started in {ABSENCE_SECONDS} s.")
 
     def hand_over(self, pk: int) -> bool:
-        """Ask the daemon to run a process from its checkpoint, and tell whether the broker took the task.
-
-        `aiida.engine.submit` does not wait for ZeroMQ's receipt, so it loses the task if the daemon has just
-        stopped.
-        """
-        embedded = _broker_is_in_daemon()
-
-        def send(controller: RemoteProcessThreadController) -> None:
-            # RabbitMQ confirms a task before the call returns.
-            receipt = controller.continue_process(pk, no_reply=not embedded)
-            if embedded:
-                receipt.result(timeout=PATIENCE_SECONDS)  # type: ignore[union-attr]
-
-        return _through_broker(send)
+        """Ask the daemon to run a process from its checkpoint, and tell whether the broker took the task."""
+        return hand_over(pk, PATIENCE_SECONDS)
 
     def revive(self, runs: Collection[int]) -> None:
         """Now and then, set going again what is stuck in these runs."""
         now = time.monotonic()
-        if now - self._searched > SEARCH_SECONDS and _broker_is_in_daemon():
-            self._searched = now
+        if now - self._searched < SEARCH_SECONDS:
+            return
+        self._searched = now
+        if broker_is_in_daemon():
             self._resend_lost(runs)
-        if now - self._played > REPLAY_SECONDS:
-            self._played = now
-            for pk in find_unreachable(runs):
-                self._note(f"Job {pk} could not reach its computer, and tries again.")
-                _play(pk)
+        for pk in find_unreachable(runs):
+            if sentence := self._paused.tend(load_process(pk)):
+                self._note(sentence)
 
     def stop_if_ours(self) -> None:
         """Stop the daemon if we started it and nothing else has come to need it."""
@@ -106,8 +96,7 @@ class Daemon:
     def _resend_lost(self, runs: Collection[int]) -> None:
         """The broker stops together with the workers, so the last task that a worker sends can be lost."""
         unstarted = find_unstarted(runs)
-        folder = get_config().filepaths(current_profile())["broker_service"]["dir"]
-        queued = read_zeromq_tasks(Path(folder)) if unstarted else None
+        queued = read_zeromq_tasks() if unstarted else None
         missing = set() if queued is None else unstarted - queued
         # A task that is being written or moved is missed once, but not twice.
         resent = {pk for pk in missing & self._missing if self.hand_over(pk)}
@@ -130,32 +119,8 @@ def _require_broker() -> None:
             f"the profile {name} has no broker, and so no daemon. Give it one that needs no service with "
             f"`verdi profile configure-broker core.zeromq {name}`"
         )
-    if not _broker_is_in_daemon() and not broker.check_service_reachable():
+    if not broker_is_in_daemon() and not broker.check_service_reachable():
         raise InputError(f"the broker of the profile {name} does not answer; see `verdi status`")
-
-
-def _broker_is_in_daemon() -> bool:
-    return current_profile().process_control_backend == "core.zeromq"
-
-
-def _through_broker(send: Callable[[RemoteProcessThreadController], object]) -> bool:
-    """Send a message over a new connection, because a restarted broker has another address."""
-    manager = get_manager()
-    broker = manager.get_broker()
-    try:
-        if broker is None or (_broker_is_in_daemon() and not broker.check_service_reachable()):
-            return False
-        send(RemoteProcessThreadController(broker.get_communicator()))
-    except Exception:
-        # Each broker has its own errors for a lost connection; the caller tries again.
-        return False
-    finally:
-        manager.reset_broker()
-    return True
-
-
-def _play(pk: int) -> None:
-    _through_broker(lambda controller: controller.play_process(pk).result(timeout=CHECK_SECONDS))
 
 
 def _count_workers() -> int:

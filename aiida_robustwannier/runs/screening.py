@@ -13,12 +13,12 @@ from typing import Any
 
 from aiida import orm
 from aiida.engine import ProcessBuilder, Runner
-from aiida.manage import get_manager
 
 from ..core.errors import InputError, RobustWannierError
+from ..internals.runner import leave_to_daemon, local_runner
 from ..workflows.results import outcome
 from .daemon import Daemon
-from .foreground import held_signals, instantiate, local_runner
+from .foreground import held_signals, instantiate
 from .launch import Launcher
 from .ledger import Ledger
 from .localhost import is_this_machine
@@ -174,8 +174,7 @@ class _Screen:
         """Record a run in the group before the daemon hears of it, so that no interruption repeats it."""
         with _uninterrupted():
             process = instantiate(self.runner, builder)
-            get_manager().get_persister().save_checkpoint(process)
-            process.close()
+            leave_to_daemon(process)
             self.ledger.add(key, process.node)
         return process.node
 

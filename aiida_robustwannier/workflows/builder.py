@@ -15,6 +15,7 @@ from aiida_quantumespresso.workflows.protocols.utils import recursive_merge
 
 from ..calculations.gauge import split_parameters
 from ..core.errors import InputError
+from ..internals.private import inputs_of, update_builder
 from .codes import job_inputs, load_codes, memory_for_unfolding
 from .decisions.request import Request
 from .ground_state import SPINS, ground_state_inputs
@@ -149,10 +150,10 @@ def _to_builder(workchain: Any, inputs: dict[str, Any]) -> ProcessBuilder:
     """Return the builder with these inputs, once they pass the checks of a launch."""
     ports, builder = workchain.spec().inputs, workchain.get_builder()
     try:
-        builder._update(_to_nodes(ports, inputs))
+        update_builder(builder, _to_nodes(ports, inputs))
     except (ValueError, TypeError) as error:
         raise InputError(str(error)) from None
-    if fault := ports.validate(ports.pre_process(builder._inputs(prune=True))):
+    if fault := ports.validate(ports.pre_process(inputs_of(builder))):
         raise InputError(f"{fault.port}: {fault.message}".removeprefix("inputs").lstrip(".: "))
     return builder
 

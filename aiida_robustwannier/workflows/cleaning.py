@@ -8,6 +8,8 @@ from typing import Any
 from aiida import orm
 from aiida.common.log import AIIDA_LOGGER
 
+from ..internals.private import empty_folder
+
 
 def clean_folders(node: orm.ProcessNode) -> int:
     """Empty the folders of the jobs below a process, with one connection a computer; return how many."""
@@ -24,7 +26,7 @@ def clean_folders(node: orm.ProcessNode) -> int:
             with group[0].get_transport() as transport:
                 for job in group:
                     job.base.caching.is_valid_cache = False
-                    job.outputs.remote_folder._clean(transport=transport)
+                    empty_folder(job.outputs.remote_folder, transport)
                     cleaned += 1
         except Exception as error:  # The results are stored, so a lost connection must not void the run.
             AIIDA_LOGGER.warning(f"remote folders of process {node.pk} were left in place: {error}")

@@ -9,6 +9,7 @@ from aiida import orm
 from aiida.engine import ExitCode, ProcessBuilder, ToContext, WorkChain, calcfunction
 
 from ..core.errors import InputError
+from ..internals.private import update_builder
 from .decisions.keywords import FILES
 from .exit_codes import declare_exit_codes, stage_failed
 from .pw2wannier90 import Pw2wannier90BaseWorkChain
@@ -54,8 +55,9 @@ class FunctionsWorkChain(WorkChain):
         if wannier90.computer.uuid != pw2wannier90.computer.uuid:
             raise InputError(f"Wannier90 ran on {wannier90.computer.label}, away from the wavefunctions")
         builder = cls.get_builder()
-        builder._update(
-            {"pw2wannier90": _states_inputs(pw2wannier90), "wannier90": _plot_inputs(wannier90, file_format)}
+        update_builder(
+            builder,
+            {"pw2wannier90": _states_inputs(pw2wannier90), "wannier90": _plot_inputs(wannier90, file_format)},
         )
         return builder
 

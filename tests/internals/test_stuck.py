@@ -5,7 +5,8 @@ from aiida.brokers.zeromq.service import ZeromqBrokerService
 from aiida.common import LinkType
 from plumpy.process_comms import create_continue_body
 
-from aiida_robustwannier.runs.stuck import find_unreachable, find_unstarted, read_zeromq_tasks
+from aiida_robustwannier.internals.broker import read_zeromq_tasks
+from aiida_robustwannier.internals.stuck import find_unreachable, find_unstarted
 
 pytestmark = pytest.mark.usefixtures("aiida_profile")
 

@@ -2,20 +2,34 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections.abc import Collection
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from aiida import orm
 
 
 def find_unreachable(runs: Collection[int]) -> list[int]:
-    """Return the jobs of these runs that AiiDA, and not the user, has paused: their computer was away."""
+    """Return the jobs of these runs that AiiDA, and not the user, has paused."""
     paused = _processes_of(runs, {"attributes.paused": True, "attributes.process_state": "waiting"})
-    return [job.pk for job in paused if "failed transport task" in (job.process_status or "")]
+    return [job.pk for job in paused if is_paused_by_aiida(job)]
+
+
+def is_paused_by_aiida(job: orm.ProcessNode) -> bool:
+    """Return whether AiiDA has given up on an upload, a submission, a look at the queue or a retrieval."""
+    return job.paused and "failed transport task" in (job.process_status or "")
+
+
+def find_rejection(job: orm.ProcessNode) -> str | None:
+    """Return why a paused job's computer answered but would not take it; None if it may just be away."""
+    if not re.search("(upload|submit)_calculation failed", job.process_status or ""):
+        return None
+    errors = [log.message for log in orm.Log.collection.get_logs_for(job) if "Traceback" in log.message]
+    # The log holds a traceback for each try, which ends with the error of the scheduler or the file system.
+    last = re.split(r"^(?=[\w.]+(?:Error|Exception)\b)", errors[-1] if errors else "", flags=re.MULTILINE)[-1]
+    if re.match(r"[\w.]*(SchedulerError|PermissionError)|.*(quota exceeded|No space left|Read-only)", last):
+        return " ".join(last.partition(": ")[2].split())
+    return None
 
 
 def find_unstarted(runs: Collection[int]) -> set[int]:
@@ -29,24 +43,6 @@ def find_unstarted(runs: Collection[int]) -> set[int]:
         for child in created
         if child.caller and str(child.pk) in re.findall(r"\d+", child.caller.process_status or "")
     }
-
-
-def read_zeromq_tasks(service_folder: Path) -> set[int] | None:
-    """Return the processes that the ZeroMQ broker has a task for, or None if its files cannot tell.
-
-    AiiDA's own reader of the queue moves the files, so it cannot be used while the broker runs.
-    """
-    queue = service_folder / "storage" / "tasks"
-    if not (queue / "pending").is_dir():
-        return None
-    pks = set()
-    for path in [*queue.glob("pending/*.json"), *queue.glob("processing/*.json")]:
-        try:
-            with suppress(FileNotFoundError):
-                pks.add(json.loads(path.read_bytes())["body"]["args"]["pid"])
-        except (ValueError, KeyError, TypeError):
-            return None
-    return pks
 
 
 def _processes_of(runs: Collection[int], filters: dict[str, Any]) -> list[Any]:
