@@ -1,7 +1,8 @@
-"""Find the codes for a run: the user's own, or else the programs on PATH."""
+"""Find the codes for a run: the user's own, or else the programs of this environment."""
 
 from __future__ import annotations
 
+import os
 import shutil
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -47,7 +48,8 @@ def find_codes(
     """Return the `codes` of `get_builder_from_protocol`.
 
     The codes in `labels` come first, then the user's other codes on the same computer. A program that has no
-    code is looked for on PATH, if that computer is this machine. Nothing that the user has set up is changed.
+    code is looked for on PATH and beside this Python's commands, if that computer is this machine. Nothing
+    that the user has set up is changed.
     """
     chosen = _load_chosen(labels)
     available = _users_codes()
@@ -144,28 +146,54 @@ def _register_from_path(roles: Collection[str], host: orm.Computer | None, mpi: 
             f"the computer {host.label} has no code for {program.executable}; add one with "
             f"`verdi code create core.code.installed -Y {host.label} -P {program.plugins[0]}`"
         )
-    paths = {role: _find_program(role) for role in roles}
-    if "pw" in paths and (unfolder := shutil.which("open_grid.x", path=paths["pw"].parent)):
-        paths["open_grid"] = Path(unfolder)
-    if mpi and host is None and not shutil.which("mpirun"):
+    paths = {role: find_program(role) for role in roles}
+    if "pw" in paths and (unfolder := find_beside(paths["pw"], "open_grid.x")):
+        paths["open_grid"] = unfolder
+    # Under the mpirun of another MPI, each rank may believe that it is alone, and spoil the others' files.
+    launchers = {
+        role: find_beside(path, "mpirun") for role, path in paths.items() if mpi and PROGRAMS[role].parallel
+    }
+    if host is None and None in launchers.values() and not shutil.which("mpirun"):
         raise InputError(
             "mpirun is not on PATH, and more than one rank needs it; install MPI or drop --ranks"
         )
     with exclusive("codes", wait=True):
         host = host or own_computer()
         return {
-            role: own_code(role, path, PROGRAMS[role].plugins[0], host, mpi and PROGRAMS[role].parallel)
+            role: own_code(
+                role, _target(path), PROGRAMS[role].plugins[0], host, role in launchers, launchers.get(role)
+            )
             for role, path in paths.items()
         }
 
 
-def _find_program(role: str) -> Path:
+def find_program(role: str) -> Path:
+    """Return the path of a program on this machine."""
     program = PROGRAMS[role]
-    found = shutil.which(program.executable, path=scripts_folder() if role == "gauge" else None)
+    found = shutil.which(program.executable, path=scripts_folder() if role == "gauge" else _search_path())
     if found is None:
         raise InputError(
             f"{program.executable} is not on PATH, and the AiiDA profile has no code for it. Install it "
             f"(Debian, Ubuntu: `sudo apt-get install {program.package}`; conda: `conda install "
-            "-c conda-forge qe wannier90`), or load its module."
+            "-c conda-forge qe`, which brings all three programs), or load its module."
         )
     return Path(found).absolute()
+
+
+def _search_path() -> str:
+    """Return PATH as it would be with this Python's environment activated."""
+    folders, own = os.get_exec_path(), str(scripts_folder())
+    return os.pathsep.join(folders if own in folders else [own, *folders])
+
+
+def _target(path: Path) -> Path:
+    """Follow links, so that a code stays the same program when a link is pointed at another version."""
+    target = path.resolve()
+    # A target of another name may be a wrapper that goes by the name under which it is called.
+    return target if target.name == path.name else path
+
+
+def find_beside(path: Path, name: str) -> Path | None:
+    """Return the program of this name that was installed together with another."""
+    found = shutil.which(name, path=os.pathsep.join([str(_target(path).parent), str(path.parent)]))
+    return Path(found) if found else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Collection
 from pathlib import Path
 
@@ -14,10 +15,13 @@ OWN_COMPUTER = "robustwannier"
 # Marks the codes that we registered, so that they never hide the user's.
 OWN_MARK = "robustwannier_from_path"
 # Runs are side by side, one to a core. Open MPI would spend up to a second of each job looking for networks.
+# It would also bind the ranks of all runs to the same first cores; versions 4 and 5 name that differently.
 ENVIRONMENT = """\
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 export OMPI_MCA_ess_singleton_isolated=1 OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader
-export OMPI_MCA_hwloc_base_binding_policy=none"""
+export OMPI_MCA_hwloc_base_binding_policy=none PRTE_MCA_hwloc_default_binding_policy=none"""
+# Behind a scheduler the user decides. Left alone, OpenBLAS would start a thread for each core in every rank.
+QUEUED_ENVIRONMENT = "export OMP_NUM_THREADS=${OMP_NUM_THREADS:-1}"
 # Most steps of a small crystal take about a second, and each look at the jobs starts a `ps`.
 JOB_POLL_SECONDS = 0.4
 
@@ -49,12 +53,17 @@ def own_computer() -> orm.Computer:
     return computer
 
 
-def own_code(name: str, path: Path, plugin: str, host: orm.Computer, with_mpi: bool) -> orm.AbstractCode:
-    """Return our code for a program, adding it to the profile the first time."""
+def own_code(
+    name: str, path: Path, plugin: str, host: orm.Computer, with_mpi: bool, mpirun: Path | None = None
+) -> orm.AbstractCode:
+    """Return our code for a program, adding it to the profile the first time. `mpirun` goes before PATH's."""
+    environment = ENVIRONMENT if is_this_machine(host) else QUEUED_ENVIRONMENT
+    if mpirun is not None:
+        environment += f'\nexport PATH={shlex.quote(str(mpirun.parent))}:"$PATH"'
     codes = orm.QueryBuilder().append(orm.InstalledCode, filters={"dbcomputer_id": host.pk}).all(flat=True)
     for code in codes:
         same = Path(code.filepath_executable) == path and code.with_mpi == with_mpi
-        if same and code.base.extras.get(OWN_MARK, False):
+        if same and code.prepend_text == environment and code.base.extras.get(OWN_MARK, False):
             return code
     code = orm.InstalledCode(
         label=_free_label(f"{name}-mpi" if with_mpi else name, {code.label for code in codes}),
@@ -63,7 +72,7 @@ def own_code(name: str, path: Path, plugin: str, host: orm.Computer, with_mpi: b
         filepath_executable=str(path),
         default_calc_job_plugin=plugin,
         with_mpi=with_mpi,
-        prepend_text=ENVIRONMENT if is_this_machine(host) else "",
+        prepend_text=environment,
     )
     code.base.extras.set(OWN_MARK, True)
     return code.store()
