@@ -4,16 +4,28 @@
 #     bash scripts/setup.sh [--dev]
 #
 # Only what is missing is installed. --dev adds the tools that the tests need.
+# ROBUSTWANNIER_PROGRAMS chooses the programs, which are linked into .venv/bin:
+#
+#     conda    Quantum ESPRESSO 7.5 and Wannier90 4.0 from conda-forge, in .programs/
+#     debian   those of apt-get, with OpenBLAS
+#     auto     the default: your own from outside /usr/bin, else conda's, else Debian's
 set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 # shellcheck source=scripts/packages.sh
 source "$root/scripts/packages.sh"
+# shellcheck source=scripts/programs.sh
+source "$root/scripts/programs.sh"
 
 case "${1:-}" in
     "") target=. ;;
     --dev) target=".[dev]" ;;
     *) fail "unknown argument '$1'; the only one is --dev" ;;
+esac
+programs=${ROBUSTWANNIER_PROGRAMS:-auto}
+case $programs in
+    auto | conda | debian) ;;
+    *) fail "ROBUSTWANNIER_PROGRAMS is '$programs'; it must be auto, conda or debian" ;;
 esac
 
 find_python() {
@@ -28,10 +40,8 @@ find_python() {
     return 1
 }
 
-install_programs() {
+install_tools() {
     local missing=()
-    have pw.x && have pw2wannier90.x || missing+=(quantum-espresso)
-    have wannier90.x || missing+=(wannier90)
     have dot || missing+=(graphviz)
     [ -d /usr/share/wannier90/pseudo ] || missing+=(wannier90-data)
     find_python >/dev/null || missing+=(python3 python3-venv)
@@ -53,5 +63,6 @@ install_package() {
 }
 
 cd "$root"
-install_programs
+install_tools
+provide_programs "$programs"
 install_package

@@ -6,6 +6,8 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 bash "$root/scripts/setup.sh" --dev
 
 cd "$root"
+# The test of the example would otherwise make the links again, under the other tests.
+unset ROBUSTWANNIER_PROGRAMS
 export PATH="$root/.venv/bin:$PATH" OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 # The tests of one file share their expensive runs, so a file stays in one process.
 exec python -m pytest --numprocesses auto --maxprocesses 8 --dist loadfile "$@"
