@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from itertools import count
 from typing import Any
 
+import numpy as np
 from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 from ase import Atoms
@@ -14,6 +16,9 @@ from ..core.errors import InputError
 from ..structures import check_structure, kind_names, reduce_to_primitive, set_kind_names
 from ..structures.check import MOMENT_TOLERANCE, collinear_moments
 from .fingerprint import SOURCE_HASH
+
+# In Å. Making a symmetry exact moves a cell vector by less, and a new choice of axes by far more.
+SAME_CELL = 0.05
 
 
 def from_atoms(atoms: Atoms) -> tuple[orm.StructureData, dict[str, float]]:
@@ -54,23 +59,60 @@ def check_structure_node(structure: Any) -> Atoms:
     return atoms
 
 
-def prepared_atoms(structure: Any, keep_cell: bool) -> tuple[Atoms, list[str]]:
-    """Return the atoms that will be computed, and sentences on how they differ from the structure."""
-    atoms = check_structure_node(structure)
+def prepared_atoms(
+    structure: Any, keep_cell: bool, keywords: Mapping[str, list[str]] | None = None
+) -> tuple[Atoms, list[str]]:
+    """Return the atoms that will be computed, and sentences on how they differ from the structure.
+
+    `keywords` are the inputs that hold only for the `size` or the `axes` of the given cell, and keep it.
+    """
+    atoms, keywords = check_structure_node(structure), keywords or {}
+    kept, added = reduce_to_primitive(atoms, keep_cell=True)
+    if keep_cell:
+        return kept, added
+    reduced, changes = reduce_to_primitive(atoms)
     # A subclass, such as the one with Hubbard parameters, holds data that refers to its atoms by number.
-    return reduce_to_primitive(atoms, keep_cell=keep_cell or type(structure) is not orm.StructureData)
+    own = [] if type(structure) is orm.StructureData else [f"the data of its {type(structure).__name__}"]
+    if len(reduced) < len(kept):
+        undone, bound = f"reduced to {len(reduced)}", [*keywords.get("size", ()), *keywords.get("axes", ())]
+    elif not np.allclose(reduced.cell, kept.cell, rtol=0, atol=SAME_CELL):
+        undone, bound = "given other axes", [*keywords.get("axes", ())]
+    else:
+        return (kept, added) if own else (reduced, changes)
+    if not own + bound:
+        return reduced, changes
+    return kept, [
+        *added,
+        f"The cell of {len(kept)} atoms was kept, and not {undone}, because of {', '.join(bound + own)}, "
+        "which would mean something else in another cell.",
+    ]
 
 
 @calcfunction
-def prepare_structure(structure: orm.StructureData, keep_cell: orm.Bool, source: str = SOURCE_HASH) -> Any:
+def prepare_structure(
+    structure: orm.StructureData,
+    keep_cell: orm.Bool,
+    source: str = SOURCE_HASH,
+    keywords: orm.Dict | None = None,
+) -> Any:
     """Check a structure and reduce it to its primitive cell. `structure` is returned only if it changed."""
     try:
-        atoms, changes = prepared_atoms(structure, keep_cell.value)
+        atoms, changes = prepared_atoms(structure, keep_cell.value, keywords.get_dict() if keywords else None)
     except InputError as error:
         return ExitCode(error.exit_code, str(error))
-    return {"changes": orm.List(changes)} | (
-        {"structure": _to_node(atoms, kind_names(atoms))} if changes else {}
-    )
+    outputs: dict[str, Any] = {"changes": orm.List(changes)}
+    positions = [site.position for site in structure.sites]
+    if not changes or (
+        np.array_equal(atoms.cell, structure.cell) and np.array_equal(atoms.positions, positions)
+    ):
+        return outputs
+    if type(structure) is orm.StructureData:
+        return outputs | {"structure": _to_node(atoms, kind_names(atoms))}
+    # Only a vacuum was added, and a copy keeps whatever else the subclass holds.
+    copy = structure.clone()
+    copy.reset_cell(atoms.cell[:].tolist())
+    copy.reset_sites_positions(atoms.positions.tolist())
+    return outputs | {"structure": copy}
 
 
 def _to_node(atoms: Atoms, names: list[str]) -> orm.StructureData:

@@ -37,6 +37,7 @@ def run(structure: str, out: Path | None, force: bool, as_json: bool, **choices:
     from ..runs.export import check_folder, default_folder, export_run
     from ..runs.foreground import run_here
     from ..runs.launch import Launcher
+    from ..runs.passed_over import passed_over_in, warn_of_passed_over
     from ..runs.sources import Source
     from ..runs.summary import summarise
     from ..workflows.results import outcome
@@ -48,6 +49,7 @@ def run(structure: str, out: Path | None, force: bool, as_json: bool, **choices:
     launcher = Launcher(settings, resources, start.computer)
     builder = launcher.builder(source, start)
     note(launcher.describe())
+    echo_warnings(warn_of_passed_over(passed_over_in(start.structure), builder))
     with RunProgress() as progress:
         node = run_here(builder, progress.stage)
 

@@ -23,7 +23,7 @@ from .localhost import is_this_machine
 from .names import printable
 from .pseudos import find_family
 from .settings import Resources, Settings
-from .sources import Source, Start
+from .sources import Source, Start, key_suffix
 
 # The share of this machine's memory that all the runs on it may take together.
 MEMORY_SHARE = 0.7
@@ -95,7 +95,7 @@ class Launcher:
         """Return a text that is the same for two runs exactly when they would compute the same."""
         choices = self.settings.changed() | {"pseudos": self._describe_pseudos(start)}
         text = json.dumps([start.fingerprint(), choices], sort_keys=True, default=str)
-        return hashlib.sha256(text.encode()).hexdigest()
+        return hashlib.sha256(text.encode()).hexdigest() + key_suffix(start.structure)
 
     def _require_pseudos(self, source: Source, start: Start) -> None:
         assert start.structure is not None

@@ -7,9 +7,12 @@ from typing import Any
 from aiida import orm
 
 from ..core.errors import InputError
+from ..workflows.audit import why_void
+from .sources import key_suffix
 from .summary import Summary, load_process, query_runs, summarise, without_run
 
-# The extra of each run, {"version", "key", "handed_over"}, and of the group, {"version", "without_run"}.
+# The extra of each run, {"version", "key", "handed_over", "audited"}, and of the group,
+# {"version", "without_run"}. A run without "audited" may have passed where it is now refused.
 EXTRA = "robustwannier_screen"
 VERSION = 1
 ACTIVE = {"attributes.process_state": {"in": ["created", "waiting", "running"]}}
@@ -30,7 +33,8 @@ class Ledger:
     def read(self) -> None:
         """Read which keys have a run. Call it once no other screen can write to the group."""
         rows = query_runs(self.group, project=[f"extras.{EXTRA}.key", "id"]).all()
-        self._runs = {key: pk for key, pk in rows if key}
+        suffixes = self._suffixes()
+        self._runs = {key.partition("-")[0] + suffixes.get(pk, ""): pk for key, pk in rows if key}
 
     def find(self, key: str) -> orm.ProcessNode | None:
         """Return the latest run with this key."""
@@ -39,11 +43,20 @@ class Ledger:
     def add(self, key: str, node: orm.ProcessNode) -> None:
         """Record a run that the daemon does not know yet. It takes the place of an earlier try."""
         earlier = self.find(key)
-        node.base.extras.set(EXTRA, {"version": VERSION, "key": key, "handed_over": False})
+        node.base.extras.set(EXTRA, {"version": VERSION, "key": key, "handed_over": False, "audited": True})
         self.group.add_nodes(node)
         if earlier is not None:
             self.group.remove_nodes(earlier)
         self._runs[key] = node.pk
+
+    def why_void(self, node: orm.ProcessNode) -> str | None:
+        """Return why a run that has ended did not compute what it was asked for. A sound one is marked."""
+        extra = node.base.extras.get(EXTRA)
+        if extra.get("audited") or not node.is_terminated:
+            return None
+        if (reason := why_void(node)) is None:
+            node.base.extras.set(EXTRA, extra | {"audited": True})
+        return reason
 
     def active(self) -> dict[int, bool]:
         """Return the PKs of the runs that have not ended, and whether the daemon was given each."""
@@ -64,6 +77,14 @@ class Ledger:
         ):
             self._without_run = others + entry
             self.group.base.extras.set(EXTRA, {"version": VERSION, "without_run": self._without_run})
+
+    def _suffixes(self) -> dict[int, str]:
+        """Return the ends of the keys by PK, from the runs' inputs, since a stored key may have none."""
+        subclass = {"node_type": {"!==": orm.StructureData.class_node_type, "like": "data.%"}}
+        query = query_runs(self.group).append(
+            orm.Data, with_outgoing="run", edge_filters={"label": "structure"}, filters=subclass, project="*"
+        )
+        return {run.pk: key_suffix(structure) for run, structure in query.all() if "scf" in run.inputs}
 
 
 def summarise_group(group: orm.Group | None = None) -> list[Summary]:

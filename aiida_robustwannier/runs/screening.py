@@ -6,9 +6,9 @@ import os
 import signal
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from aiida import orm
@@ -16,6 +16,7 @@ from aiida.engine import ProcessBuilder, Runner
 
 from ..core.errors import InputError, RobustWannierError
 from ..internals.runner import leave_to_daemon, local_runner
+from ..workflows.exit_codes import STATUSES
 from ..workflows.results import outcome
 from .daemon import Daemon
 from .foreground import held_signals, instantiate
@@ -23,11 +24,12 @@ from .launch import Launcher
 from .ledger import Ledger
 from .localhost import is_this_machine
 from .names import printable
+from .passed_over import passed_over_in
 from .profile import exclusive
 from .pseudos import FamilyError
 from .settings import DEFAULT_GROUP
 from .sources import Source
-from .summary import Summary, load_process, summarise, without_run
+from .summary import Summary, load_process, summarise_for_file, without_run
 
 # Runs at once behind a scheduler. Most clusters allow a user at least twice as many queued jobs.
 QUEUED_RUNS = 20
@@ -96,6 +98,7 @@ class _Entry:
     source: Source
     replaces: int | None = None
     """The PK of a run that broke in this screen, while the source has its second try."""
+    passed_over: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass
@@ -145,8 +148,9 @@ class _Screen:
         try:
             start = source.load()
             formula, key = start.formula, self.launcher.key(start)
+            entry.passed_over = passed_over_in(start.structure)
             node: Any = self.ledger.find(key)
-            if node is None or self.needs_another_try(node, entry):
+            if node is None or self.needs_another_try(node, entry, may_start):
                 builder = self.launcher.builder(source, start, self.daemon.runs_at_once)
                 node = self.create(key, builder) if may_start else None
         except FamilyError:
@@ -160,15 +164,24 @@ class _Screen:
         if node is None:
             self.ready.append(entry)
         elif node.is_terminated:
-            self.finish(entry, summarise(node), earlier=node.pk not in self.seen)
+            self.finish(entry, summarise_for_file(node, entry.passed_over), earlier=node.pk not in self.seen)
         else:
             self.waiting.setdefault(node.pk, []).append(entry)
             self.seen.add(node.pk)
         return may_start and builder is not None
 
-    def needs_another_try(self, node: orm.ProcessNode, entry: _Entry) -> bool:
-        asked = self.retry_failed and node.pk not in self.seen and outcome(node).status == "failed"
-        return asked or node.pk == entry.replaces
+    def needs_another_try(self, node: orm.ProcessNode, entry: _Entry, may_start: bool) -> bool:
+        if node.pk in self.seen:
+            return node.pk == entry.replaces
+        if reason := self.ledger.why_void(node):
+            if may_start:
+                self.watcher.note(f"{entry.source.name}: run {node.pk} is void, and is repeated: {reason}.")
+            return True
+        if node.exit_status == STATUSES["ERROR_INPUT_IGNORED"]:
+            # Another pw.x may know what that one ignored.
+            code = node.inputs.nscf.pw.code
+            return self.retry_failed or code.uuid != self.launcher.codes["pw"].uuid
+        return self.retry_failed and outcome(node).status == "failed"
 
     def create(self, key: str, builder: ProcessBuilder) -> orm.ProcessNode:
         """Record a run in the group before the daemon hears of it, so that no interruption repeats it."""
@@ -198,7 +211,7 @@ class _Screen:
                     self.watcher.note(f"{entry.source.name}: run {pk} broke off, and is tried once more.")
                     self.ready.appendleft(_Entry(entry.index, entry.source, replaces=pk))
                 else:
-                    self.finish(entry, summarise(node))
+                    self.finish(entry, summarise_for_file(node, entry.passed_over))
 
     def finish(self, entry: _Entry, summary: Summary, earlier: bool = False) -> None:
         # Files with the same structure share a run, and each keeps its own name.

@@ -85,9 +85,21 @@ class Resources:
             "account": self.account,
         }
         if self.machines or self.ranks:
-            ranks = {"num_mpiprocs_per_machine": self.ranks} if self.ranks else {}
-            options["resources"] = {"num_machines": self.machines or 1, **ranks}
+            options["resources"] = self._merged_resources()
         return self.options | {name: value for name, value in options.items() if value is not None}
+
+    def _merged_resources(self) -> dict[str, Any]:
+        """Return the resources of `options` with the machines and ranks that were given beside them."""
+        if not isinstance(given := self.options.get("resources", {}), dict):
+            raise InputError(
+                f"options.resources is {given!r}; write it as in `resources: {{num_machines: 2}}`"
+            )
+        resources = given | {"num_machines": self.machines or given.get("num_machines", 1)}
+        if self.ranks:
+            resources["num_mpiprocs_per_machine"] = self.ranks
+        if "num_mpiprocs_per_machine" in resources:
+            resources.pop("tot_num_mpiprocs", None)
+        return resources
 
 
 def read_overrides(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:

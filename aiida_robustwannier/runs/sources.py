@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -17,6 +19,7 @@ from ..core.errors import InputError
 from ..formats.source import blame
 from ..structures import is_structure_name, read_structure
 from .names import printable
+from .passed_over import PASSED_OVER
 
 # In Å. Coarser than rounding errors between versions of the readers, finer than any file's digits matter.
 FINGERPRINT_DECIMALS = 7
@@ -72,8 +75,10 @@ class Source:
     def load(self) -> Start:
         """Read and check the source. A file wins over a node of the same name."""
         if _exists(self.location):
-            structure, moments = from_atoms(read_structure(self.location))
+            structure, moments = from_atoms(atoms := read_structure(self.location))
             structure.label = self.name
+            if passed_over := atoms.info.get("passed_over"):
+                structure.base.extras.set(PASSED_OVER, passed_over)
             return Start(structure, moments)
         try:
             node = orm.load_node(printable(self.location))
@@ -82,6 +87,20 @@ class Source:
         except (NotExistent, ValueError, OverflowError) as error:
             raise InputError(f"{self.location}: there is no such file, and no such node") from error
         return _start_from_node(node)
+
+
+def key_suffix(structure: orm.StructureData | None) -> str:
+    """Return what a run's key needs beyond the atoms: a hash of a subclass's data, such as Hubbard's U."""
+    if structure is None or type(structure) is orm.StructureData:
+        return ""
+    files = structure.base.repository
+    contents = [files.get_object_content(path, "rb").hex() for path in sorted(_paths_in(files))]
+    # The cell and positions are in the rest of the key, rounded.
+    attributes = {
+        name: value for name, value in structure.base.attributes.items() if name not in ("cell", "sites")
+    }
+    text = json.dumps([structure.node_type, attributes, contents], sort_keys=True, default=str)
+    return f"-{hashlib.sha256(text.encode()).hexdigest()}"
 
 
 def collect_sources(
@@ -113,6 +132,10 @@ def load_group(identifier: str) -> orm.Group:
         except (NotExistent, MultipleObjectsError, ValueError, OverflowError):
             continue
     raise InputError(f"{identifier!r} does not name one group; see `verdi group list`")
+
+
+def _paths_in(repository: Any) -> list[str]:
+    return [str(folder / name) for folder, _, names in repository.walk() for name in names]
 
 
 def _exists(location: str | Path) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
@@ -11,6 +12,7 @@ from ..core.errors import InputError
 from ..core.result import Report
 from ..workflows.results import outcome
 from .names import one_line, printable
+from .passed_over import passed_over_in, warn_of_passed_over
 
 PROCESS_TYPE = "aiida.workflows:robustwannier.wannierize"
 
@@ -19,6 +21,13 @@ Summary = dict[str, Any]
 
 def summarise(node: orm.ProcessNode) -> Summary:
     """Return the report of a run with its status. A value that does not exist is None."""
+    return summarise_for_file(
+        node, passed_over_in(node.inputs.structure if "structure" in node.inputs else None)
+    )
+
+
+def summarise_for_file(node: orm.ProcessNode, passed_over: Mapping[str, str]) -> Summary:
+    """Return the summary of a run for one of the files that share it, given that file's own keywords."""
     result = outcome(node)
     report = node.outputs.report if "report" in node.outputs else None
     structure = node.inputs.structure if "structure" in node.inputs else None
@@ -34,6 +43,8 @@ def summarise(node: orm.ProcessNode) -> Summary:
     return summary | {
         **(report.get_dict() if report else {}),
         "formula": summary["formula"] or (report.get("formula") if report else None),
+        "warnings": warn_of_passed_over(passed_over, node.inputs)
+        + (report.get("warnings", []) if report else []),
         "uuid": node.uuid,
         "pk": node.pk,
         "seconds": round((ended - node.ctime).total_seconds(), 1) if node.is_terminated else None,

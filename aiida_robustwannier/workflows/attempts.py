@@ -15,7 +15,7 @@ from .decisions.meshes import mesh_from_distance
 from .decisions.planning import Attempt, Goal, Plan, misses_tolerance
 from .decisions.request import Request
 from .decisions.selection import Selection
-from .steps import stated_mesh
+from .steps import calculation_of, stated_mesh
 
 # The layout of the report, for later releases that read a stored one.
 REPORT_VERSION = 1
@@ -84,6 +84,11 @@ def write_report(inputs: Any, context: Any, runs: Sequence[Any], best: int | Non
         warnings.append(f"The last attempt failed, and an earlier one is kept: {context.failure[1]}")
     if _chosen_mesh(inputs) and attempt["kmesh"] != context.attempts[0]["kmesh"] and tolerance is None:
         warnings.append("The given mesh was too coarse for a continuous gauge, and was refined.")
+    if context.get("hybrid") and inputs.compare_bands.value and any(context.structure.pbc):
+        warnings.append(
+            "A hybrid functional allows no nscf or bands run, so the functions are on the scf's own mesh and "
+            "η is not measured. Compare two meshes before you trust the bands between their points."
+        )
     history = {key: attempt[key] for key in ("kmesh", "unfolded")}
     history |= {"tolerance_met": met, "attempts": context.attempts, "warnings": warnings}
     channels: dict[str, Any] = {}
@@ -134,7 +139,7 @@ def _chosen_mesh(inputs: Any) -> tuple[list[int], list[float]] | None:
     if "kpoints" in inputs:
         return stated_mesh(inputs.kpoints)
     parent = inputs.parent_folder.creator if "parent_folder" in inputs else None
-    if parent is not None and parent.inputs.parameters.get("CONTROL", {}).get("calculation") == "nscf":
+    if parent is not None and calculation_of(parent) == "nscf":
         return stated_mesh(parent.inputs.kpoints)
     return None
 

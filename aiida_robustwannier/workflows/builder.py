@@ -9,6 +9,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from aiida import orm
+from aiida.common import ConfigurationError
 from aiida.engine import ProcessBuilder
 from aiida.engine.processes.ports import PortNamespace
 from aiida_quantumespresso.workflows.protocols.utils import recursive_merge
@@ -17,8 +18,13 @@ from ..calculations.gauge import split_parameters
 from ..core.errors import InputError
 from ..internals.private import inputs_of, update_builder
 from .codes import job_inputs, load_codes, memory_for_unfolding
+from .decisions.espresso import why_never_unfold
+from .decisions.hamiltonian import cell_keywords, names_hybrid
+from .decisions.namelists import as_namelists
 from .decisions.request import Request
 from .ground_state import SPINS, ground_state_inputs
+from .overrides import read_as_fortran
+from .resources import for_scheduler
 from .restart import plain
 from .steps import mesh_node
 
@@ -78,7 +84,7 @@ def fill_builder(
     """Return the builder. The protocol comes first, then the choices, and the overrides win over both."""
     if unknown := sorted(set(keywords) - {field.name for field in fields(Choices)}):
         raise InputError(f"{unknown[0]!r} is none of {', '.join(field.name for field in fields(Choices))}")
-    choices, loaded, overrides = Choices(**keywords), load_codes(codes), plain(overrides)
+    choices, loaded, overrides = Choices(**keywords), load_codes(codes), read_as_fortran(plain(overrides))
     inputs = read_protocol(workchain, protocol)
     meta = inputs.pop("meta_parameters") | overrides.pop("meta_parameters", {})
     family, chosen_family = inputs.pop("pseudo_family"), overrides.pop("pseudo_family", None)
@@ -94,14 +100,19 @@ def fill_builder(
     else:
         given = overrides.get("scf", {}).get("pw", {})
         source = choices.pseudos or given.pop("pseudos", None) or chosen_family
-        system = plain(dict(given.get("parameters", {}))).get("SYSTEM", {})
-        scf = ground_state_inputs(structure, choices, source, family, system, meta)
+        system = as_namelists(given.get("parameters", {})).get("SYSTEM", {})
+        bound = cell_keywords(overrides.get(name, {}).get("pw", {}) for name in ("scf", "nscf", "bands"))
+        scf = ground_state_inputs(structure, choices, source, family, system, meta, bound)
         inputs = recursive_merge(inputs, {"structure": structure, "scf": {"pw": scf}})
+        if names_hybrid(system):
+            _prepare_hybrid(inputs, overrides, scf["parameters"]["SYSTEM"] | system)
     if "kpoints_distance" in overrides:
         del inputs["entangled"]
-    if "kpoints" in overrides.get("scf", {}):
-        inputs.get("scf", {}).pop("kpoints_distance", None)
-    return _to_builder(workchain, recursive_merge(inputs, overrides))
+    inputs = recursive_merge(inputs, overrides)
+    if "kpoints" in inputs.get("scf", {}) and "kpoints_distance" not in overrides.get("scf", {}):
+        del inputs["scf"]["kpoints_distance"]
+    _fit_overridden_resources(inputs)
+    return _to_builder(workchain, inputs)
 
 
 def read_protocol(workchain: Any, protocol: str | None) -> dict[str, Any]:
@@ -138,6 +149,27 @@ def _chosen_inputs(choices: Choices) -> dict[str, Any]:
     return {name: value for name, value in inputs.items() if value is not None}
 
 
+def _prepare_hybrid(inputs: dict[str, Any], overrides: Mapping[str, Any], system: Mapping[str, Any]) -> None:
+    """Have the scf make the states that an nscf otherwise would, on the mesh of the functions."""
+    scf, mesh = inputs["scf"], overrides.get("kpoints", inputs.get("kpoints"))
+    scf["kpoints_distance"] = overrides.get("kpoints_distance", inputs["kpoints_distance"])
+    if mesh is not None and "kpoints_distance" not in overrides.get("scf", {}):
+        scf["kpoints"] = mesh
+    scf["pw"]["parameters"]["ELECTRONS"]["diago_full_acc"] = True
+    if "open_grid" not in inputs or why_never_unfold(system):
+        scf["pw"]["parameters"]["SYSTEM"] |= {"nosym": True, "noinv": True}
+
+
+def _fit_overridden_resources(namespace: dict[str, Any]) -> None:
+    """Put the resources that the overrides give to single jobs in their scheduler's terms, in place."""
+    code, options = namespace.get("code"), namespace.get("metadata", {}).get("options")
+    if isinstance(code, orm.AbstractCode) and code.computer is not None and options is not None:
+        namespace["metadata"]["options"] = for_scheduler(options, code.computer)
+    for name, value in namespace.items():
+        if isinstance(value, dict) and name not in ("metadata", "parameters", "settings"):
+            _fit_overridden_resources(value)
+
+
 def _folder_of(parent: Any) -> Any:
     if isinstance(parent, orm.ProcessNode) and "remote_folder" in parent.outputs:
         parent = parent.outputs.remote_folder
@@ -151,9 +183,10 @@ def _to_builder(workchain: Any, inputs: dict[str, Any]) -> ProcessBuilder:
     ports, builder = workchain.spec().inputs, workchain.get_builder()
     try:
         update_builder(builder, _to_nodes(ports, inputs))
-    except (ValueError, TypeError) as error:
+        fault = ports.validate(ports.pre_process(inputs_of(builder)))
+    except (ValueError, TypeError, ConfigurationError) as error:
         raise InputError(str(error)) from None
-    if fault := ports.validate(ports.pre_process(inputs_of(builder))):
+    if fault:
         raise InputError(f"{fault.port}: {fault.message}".removeprefix("inputs").lstrip(".: "))
     return builder
 

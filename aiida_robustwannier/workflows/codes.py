@@ -8,10 +8,9 @@ from typing import Any
 import psutil
 from aiida import orm
 from aiida.common import MultipleObjectsError, NotExistent
-from aiida_quantumespresso.workflows.protocols.utils import ProtocolMixin
 
 from ..core.errors import InputError
-from .restart import plain
+from .resources import for_one_process, for_scheduler
 from .wannier90 import calculation_for
 
 REQUIRED, OPTIONAL = ("pw", "pw2wannier90", "wannier90"), ("open_grid", "gauge")
@@ -41,14 +40,16 @@ def load_codes(codes: Mapping[str, Any]) -> dict[str, orm.AbstractCode]:
 def job_inputs(name: str, codes: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the code and the metadata of one program's jobs."""
     code = codes[name]
-    own = ProtocolMixin.set_default_resources(plain(options), code.computer.scheduler_type)
+    own = for_scheduler(options, code.computer)
     if name == "gauge":
         own["withmpi"] = False
     elif code.with_mpi is not None:
         own["withmpi"] = code.with_mpi
     else:
         # wannier90.x is usually serial, and copies of it under mpirun spoil each other's files.
-        own.setdefault("withmpi", name != "wannier90")
+        own["withmpi"] = name != "wannier90" and own.get("withmpi", True)
+    if name in ("wannier90", "gauge") and not own["withmpi"]:
+        own = for_one_process(own, code.computer, threaded=name == "gauge")
     return {"code": code, "metadata": {"options": own}}
 
 

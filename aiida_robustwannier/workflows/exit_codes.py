@@ -11,6 +11,7 @@ from ..parsers.text import retrieved_text
 
 # Below this status a run is refused: trying again with the same input cannot help.
 FIRST_FAILURE = 410
+QUOTED_CHARACTERS = 300
 
 STATUSES = {
     "ERROR_INVALID_STRUCTURE": 400,
@@ -18,6 +19,8 @@ STATUSES = {
     "ERROR_INVALID_WINDOWS": 402,
     "ERROR_CHERN_NUMBER": 403,
     "ERROR_NO_REAL_GAUGE": 404,
+    "ERROR_INPUT_IGNORED": 405,
+    "ERROR_HYBRID_FUNCTIONAL": 406,
     "ERROR_SUB_PROCESS_FAILED_SCF": 410,
     "ERROR_SUB_PROCESS_FAILED_BANDS": 411,
     "ERROR_SUB_PROCESS_FAILED_NSCF": 412,
@@ -28,6 +31,7 @@ STATUSES = {
     "ERROR_NOT_CONTINUOUS": 420,
     "ERROR_WANNIER90_DISAGREES": 421,
     "ERROR_INTERNAL_STEP_FAILED": 422,
+    "ERROR_TOO_MANY_JOBS": 423,
 }
 LABELS = {status: label for label, status in STATUSES.items()}
 
@@ -66,8 +70,22 @@ def explain_failure(node: orm.ProcessNode) -> str:
     if node.is_excepted:
         return f"{name} excepted: {(node.exception or 'for no stated reason').strip().splitlines()[-1]}"
     if not node.is_finished:
-        return f"{name} was killed"
-    return f"{name} ended with status {node.exit_status}: {_espresso_error(node) or node.exit_message}"
+        return f"{name} was killed{f': {node.process_status}' if node.process_status else ''}"
+    words = _espresso_error(node) or " ".join(filter(None, (node.exit_message, _scheduler_error(node))))
+    return f"{name} ended with status {node.exit_status}: {words}"
+
+
+def was_killed(node: orm.ProcessNode) -> bool:
+    """Return whether somebody killed this process or one below it."""
+    return any(process.is_killed for process in (node, *node.called_descendants))
+
+
+def _scheduler_error(node: orm.ProcessNode) -> str | None:
+    """Return the end of what a job wrote to standard error, where a program that never began says why."""
+    if not isinstance(node, orm.CalcJobNode):
+        return None
+    text = " ".join(retrieved_text(node, node.get_option("scheduler_stderr")).split())
+    return f"Its standard error ends: {text[-QUOTED_CHARACTERS:]}" if text else None
 
 
 def _espresso_error(node: orm.ProcessNode) -> str | None:

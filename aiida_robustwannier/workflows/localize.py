@@ -5,14 +5,16 @@ from __future__ import annotations
 from typing import Any
 
 from aiida import orm
-from aiida.engine import ExitCode, ToContext, WorkChain, if_
+from aiida.engine import ExitCode, if_
 
 from ..calculations.gauge import SEEDNAME, gauge, split_parameters
 from ..calculations.remote_gauge import RemoteGaugeCalculation
 from ..core.errors import ChernError, InputError, NotContinuousError, NotRealError, WindowError
 from ..parsers.wannier90 import read_log
+from .capped import CappedWorkChain
 from .collect import collect_results
 from .decisions.keywords import RESERVED, band_keywords, final_keywords, setup_keywords
+from .decisions.namelists import as_namelists, respell
 from .decisions.selection import Selection
 from .exit_codes import declare_exit_codes, exit_code, stage_failed
 from .pw2wannier90 import Pw2wannier90BaseWorkChain
@@ -40,7 +42,7 @@ CHANNEL_OUTPUTS = {
 }
 
 
-class LocalizeWorkChain(WorkChain):
+class LocalizeWorkChain(CappedWorkChain):
     """Compute the overlaps and our gauge, hand that to Wannier90, and check what comes back."""
 
     @classmethod
@@ -75,56 +77,58 @@ class LocalizeWorkChain(WorkChain):
                 spec.output(name, valid_type=kind, required=False, help=text)
         declare_exit_codes(spec)
 
-    def run_wannier90_pp(self) -> dict[str, Any]:
+    def run_wannier90_pp(self) -> Any:
         """Let Wannier90 choose the neighbours of the k-points."""
         computed = energies_of(self.inputs.mesh_bands).shape[-1]
         keywords = setup_keywords(self._selection, computed, self._mesh[0], self.inputs.structure.pbc)
-        inputs = self._wannier90_inputs("wannier90_pp")
+        inputs = self._wannier90_inputs()
         job = inputs["wannier90"]
         job["parameters"] = orm.Dict(keywords | _contents(job, "parameters"))
         job["settings"] = orm.Dict({"postproc_setup": True})
-        return ToContext(setup=self.submit(Wannier90BaseWorkChain, **inputs))
+        return self.launch(Wannier90BaseWorkChain, inputs, "wannier90_pp", "setup")
 
     def inspect_wannier90_pp(self) -> ExitCode | None:
         """Check that there is an .nnkp."""
         if not self.ctx.setup.is_finished_ok or "nnkp_file" not in self.ctx.setup.outputs:
-            return stage_failed("wannier90_pp", self.ctx.setup)
+            return self.failure_of("wannier90_pp", self.ctx.setup)
         return None
 
-    def run_pw2wannier90(self) -> dict[str, Any]:
+    def run_pw2wannier90(self) -> Any:
         """Compute the overlaps, and no projections."""
         inputs = plain(self.inputs.pw2wannier90)
         job = inputs["pw2wannier90"]
-        namelist = _contents(job, "parameters").get("INPUTPP", {}) | {"write_amn": False, "write_mmn": True}
+        namelist = as_namelists(_contents(job, "parameters")).get("INPUTPP", {})
+        namelist |= {"write_amn": False, "write_mmn": True}
         if spin := self.inputs.spin.value:
             namelist["spin_component"] = spin
         job["parameters"] = orm.Dict({"INPUTPP": namelist})
-        job["settings"] = orm.Dict({"PARENT_FOLDER_SYMLINK": True} | _contents(job, "settings"))
+        job["settings"] = orm.Dict(
+            {"PARENT_FOLDER_SYMLINK": True} | respell(_contents(job, "settings"), str.upper, "settings")
+        )
         job |= {"parent_folder": self.inputs.parent_folder, "nnkp_file": self.ctx.setup.outputs.nnkp_file}
         if not self._is_remote:
             options = job["metadata"]["options"]
             overlaps = [f"{SEEDNAME}.mmn", f"{SEEDNAME}.eig"]
             options["additional_retrieve_list"] = [*options.get("additional_retrieve_list", ()), *overlaps]
-        inputs.setdefault("metadata", {})["call_link_label"] = "pw2wannier90"
-        return ToContext(overlaps=self.submit(Pw2wannier90BaseWorkChain, **inputs))
+        return self.launch(Pw2wannier90BaseWorkChain, inputs, "pw2wannier90", "overlaps")
 
     def inspect_pw2wannier90(self) -> ExitCode | None:
         """Check the overlaps."""
-        return None if self.ctx.overlaps.is_finished_ok else stage_failed("pw2wannier90", self.ctx.overlaps)
+        return (
+            None if self.ctx.overlaps.is_finished_ok else self.failure_of("pw2wannier90", self.ctx.overlaps)
+        )
 
-    def run_gauge(self) -> dict[str, Any] | None:
+    def run_gauge(self) -> Any:
         """Make the gauge, here or as a job."""
         inputs = plain(self.inputs.get("gauge", {}))
         inputs["parameters"] = orm.Dict(
             {"seed": 0} | _contents(inputs, "parameters") | band_keywords(self._selection)
         )
         inputs["nnkp_file"] = self.ctx.setup.outputs.nnkp_file
-        inputs["metadata"] = (inputs.get("metadata", {}) if self._is_remote else {}) | {
-            "call_link_label": "gauge"
-        }
         if self._is_remote:
-            overlaps = self.ctx.overlaps.outputs.remote_folder
-            return ToContext(gauge=self.submit(RemoteGaugeCalculation, overlaps=overlaps, **inputs))
+            inputs["overlaps"] = self.ctx.overlaps.outputs.remote_folder
+            return self.launch(RemoteGaugeCalculation, inputs, "gauge")
+        inputs["metadata"] = {"call_link_label": "gauge"}
         self.ctx.gauge = gauge.run_get_node(self.ctx.overlaps.outputs.retrieved, **inputs)[1]
         return None
 
@@ -138,9 +142,9 @@ class LocalizeWorkChain(WorkChain):
         self.ctx.warnings = []
         return None if node.is_finished_ok else stage_failed("gauge", node)
 
-    def run_wannier90(self) -> dict[str, Any]:
+    def run_wannier90(self) -> Any:
         """Run Wannier90 from our gauge, with our centres as its guides."""
-        inputs, made = self._wannier90_inputs("wannier90"), self.ctx.gauge
+        inputs, made = self._wannier90_inputs(), self.ctx.gauge
         job, (options, _) = inputs["wannier90"], split_parameters(made.inputs.parameters.get_dict())
         found = last_job(self.ctx.setup).inputs.parameters.get_dict()
         job["parameters"] = orm.Dict(
@@ -154,7 +158,7 @@ class LocalizeWorkChain(WorkChain):
             job["remote_input_folder"] = made.outputs.remote_folder
         else:
             job["local_input_folder"] = made.outputs.wannier90_input
-        return ToContext(wannier90=self.submit(Wannier90BaseWorkChain, **inputs))
+        return self.launch(Wannier90BaseWorkChain, inputs, "wannier90")
 
     def has_wannier90_moved(self) -> bool:
         """Return whether Wannier90 left our gauge for one that nothing has checked for vortices."""
@@ -171,7 +175,7 @@ class LocalizeWorkChain(WorkChain):
     def inspect_wannier90(self) -> ExitCode | None:
         """Check that Wannier90's files describe the gauge that the report describes."""
         if not self.ctx.wannier90.is_finished_ok:
-            return stage_failed("wannier90", self.ctx.wannier90)
+            return self.failure_of("wannier90", self.ctx.wannier90)
         if difference := self._disagreement():
             # With vortices, which the report of a bare gauge shows, the spread depends on the branch.
             if self.ctx.gauge.outputs.report["continuous"]:
@@ -210,10 +214,9 @@ class LocalizeWorkChain(WorkChain):
     def _is_remote(self) -> bool:
         return "code" in self.inputs.get("gauge", {})
 
-    def _wannier90_inputs(self, label: str) -> dict[str, Any]:
+    def _wannier90_inputs(self) -> dict[str, Any]:
         inputs = plain(self.inputs.wannier90)
         inputs["wannier90"] |= {"structure": self.inputs.structure, "kpoints": self.inputs.kpoints}
-        inputs.setdefault("metadata", {})["call_link_label"] = label
         return inputs
 
     def _disagreement(self) -> str | None:

@@ -9,9 +9,13 @@ from aiida import orm
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
 from ..core.errors import InputError
+from .decisions.hamiltonian import names_hybrid, why_without_effect
+from .decisions.namelists import as_namelists, is_set
 from .decisions.request import Request
 from .localize import CHANNEL_OUTPUTS, LocalizeWorkChain
+from .pseudos import require_spin_orbit
 from .states import INHERITED_PORTS, StatesWorkChain
+from .steps import calculation_of, stated_mesh
 
 OPTIONAL = {"required": False, "populate_defaults": False}
 
@@ -98,7 +102,44 @@ def check_inputs(inputs: Any, _: Any = None) -> str | None:
         for axis, periodic in enumerate(inputs["structure"].pbc):
             if shape[axis] > 1 and not periodic:
                 return f"the structure is not periodic along axis {axis + 1}; use 1 k-point there"
-    return None
+    try:
+        return _check_computers(inputs) or _check_hamiltonian(inputs)
+    except InputError as error:
+        return str(error)
+
+
+def _check_computers(inputs: Any) -> str | None:
+    """The parent's wavefunctions are linked or copied on its computer, and never moved to another."""
+    code = inputs.get("pw2wannier90", {}).get("pw2wannier90", {}).get("code")
+    if "parent_folder" not in inputs or code is None or code.computer is None:
+        return None
+    folder = inputs["parent_folder"]
+    if folder.computer.uuid == code.computer.uuid:
+        return None
+    return (
+        f"the files of PwCalculation<{folder.creator.pk}> are on {folder.computer.label}, but the codes are "
+        f"on {code.computer.label}; use codes on {folder.computer.label} (--computer), "
+        "or start from the structure"
+    )
+
+
+def _check_hamiltonian(inputs: Any) -> str | None:
+    """Find what the scf would leave out unnoticed, and what a hybrid cannot give, before either has run."""
+    if not (scf := inputs.get("scf")):
+        return None
+    system = as_namelists(scf["pw"]["parameters"]).get("SYSTEM", {})
+    if is_set(system, "lspinorb"):
+        require_spin_orbit(scf["pw"]["pseudos"])
+    if names_hybrid(system):
+        if "tolerance" in inputs:
+            return "a hybrid functional allows no bands run, so η cannot be measured; leave out the tolerance"
+        mesh = stated_mesh(scf["kpoints"]) if "kpoints" in scf else None
+        if "kpoints" in inputs and stated_mesh(inputs["kpoints"]) != mesh:
+            return (
+                "a hybrid functional allows no nscf, so the functions must be on the mesh of the scf; leave "
+                "out either --kmesh or the scf's `kpoints` and `kpoints_distance`"
+            )
+    return why_without_effect(system)
 
 
 def _positive(value: Any, _: Any) -> str | None:
@@ -131,7 +172,7 @@ def _check_parent(folder: Any, _: Any) -> str | None:
     job = folder.creator
     if job is None or job.process_type != "aiida.calculations:quantumespresso.pw" or not job.is_finished_ok:
         return f"RemoteData<{folder.pk}> is not the folder of a pw.x calculation that finished without error"
-    calculation = job.inputs.parameters.get("CONTROL", {}).get("calculation", "scf")
+    calculation = calculation_of(job)
     if calculation not in ("scf", "nscf"):
         return f"PwCalculation<{job.pk}> is a {calculation!r} run; start from an scf or an nscf"
     if "output_band" not in job.outputs:

@@ -16,6 +16,8 @@ default_inputs:
     max_wallclock_seconds: 43200
   scf:
     kpoints_distance: 0.2
+    # A node of the cluster may have failed, which pw.x's handlers cannot tell from a fault in the input.
+    on_unhandled_failure: restart_once
     pw:
       parameters:
         CONTROL:
@@ -30,6 +32,7 @@ default_inputs:
           mixing_beta: 0.5
   # The two runs below take every other parameter from the scf.
   nscf:
+    on_unhandled_failure: restart_once
     pw:
       parameters:
         CONTROL:
@@ -39,6 +42,7 @@ default_inputs:
           diago_david_ndim: 4
           diago_thr_init: 1.0e-10
   bands:
+    on_unhandled_failure: restart_once
     pw:
       parameters:
         CONTROL:

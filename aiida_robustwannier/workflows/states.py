@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import re
+from math import prod
 from typing import Any
 
 from aiida import orm
-from aiida.engine import ExitCode, ToContext, WorkChain, if_
+from aiida.engine import ExitCode, if_
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
 from ..calculations.open_grid import OpenGridCalculation
 from ..parsers.text import retrieved_text
-from .decisions.espresso import inherit_parameters, why_not_unfold
+from .audit import audit, is_hybrid, refuse_hybrid
+from .capped import CappedWorkChain
+from .decisions.espresso import inherit_parameters, pays_to_unfold, why_not_unfold
+from .decisions.namelists import as_keywords, as_namelists
 from .exit_codes import declare_exit_codes, explain_failure, stage_failed
+from .resources import fit_pw_to_cell, fit_to_cell
 from .restart import plain
-from .steps import energies_of, last_job, list_kpoints, lists_whole_mesh, stated_mesh
+from .steps import calculation_of, energies_of, last_job, list_kpoints, lists_whole_mesh, stated_mesh
 
 # What a run on top of a ground state takes from it, or from the work chain.
 INHERITED_PORTS = (
@@ -30,10 +35,11 @@ INHERITED_PORTS = (
 DEFAULT_MEMORY = 8.0
 
 
-class StatesWorkChain(WorkChain):
+class StatesWorkChain(CappedWorkChain):
     """Compute the irreducible k-points and unfold them, or else compute every k-point.
 
-    A ground state that already holds the bands on this mesh takes the place of the nscf.
+    A ground state that already holds the bands on this mesh takes the place of the nscf. With a hybrid
+    functional nothing else will do.
     """
 
     @classmethod
@@ -76,23 +82,27 @@ class StatesWorkChain(WorkChain):
         )
         declare_exit_codes(spec)
 
-    def setup(self) -> None:
+    def setup(self) -> ExitCode | None:
         """Choose the route, and see what the parent can give."""
         parent = self.inputs.parent_folder.creator
-        self.ctx.unfold = False
-        self.ctx.source = None
-        reusable = self._parent_has_states()
-        if reusable and lists_whole_mesh(parent.outputs.output_band, self.inputs.kpoints):
+        self.ctx.unfold, self.ctx.source, self.ctx.hybrid = False, None, is_hybrid(parent)
+        lack = self._what_parent_lacks()
+        if self.ctx.hybrid and lack:
+            return refuse_hybrid(*lack)
+        if not lack and lists_whole_mesh(parent.outputs.output_band, self.inputs.kpoints):
             self.ctx.source, self.ctx.kpoints = parent, parent.outputs.output_band
-        elif "code" in self.inputs.get("open_grid", {}):
-            if reason := self._why_not_unfold(self.inputs.num_bands.value):
+        elif not lack and not self._why_not_unfold(energies_of(parent.outputs.output_band).shape[-1]):
+            self.ctx.source, self.ctx.unfold = parent, True
+        elif self.ctx.hybrid:
+            return _cannot_unfold(self._why_not_unfold(energies_of(parent.outputs.output_band).shape[-1]))
+        elif reason := self._why_not_unfold(self.inputs.num_bands.value):
+            if "code" in self.inputs.get("open_grid", {}):
                 self.report(f"computing the full mesh without open_grid.x: {reason}")
-                return
+        else:
             self.ctx.unfold = True
-            if reusable and not self._why_not_unfold(energies_of(parent.outputs.output_band).shape[-1]):
-                self.ctx.source = parent
         if self.ctx.source is not None:
             self.report(f"{parent.process_label}<{parent.pk}> holds the states, so no nscf is needed")
+        return None
 
     def should_unfold(self) -> bool:
         """Return whether the route is through open_grid.x."""
@@ -102,7 +112,7 @@ class StatesWorkChain(WorkChain):
         """Return whether an nscf is needed."""
         return self.ctx.source is None
 
-    def run_nscf(self) -> dict[str, Any]:
+    def run_nscf(self) -> Any:
         """Run pw.x on the irreducible k-points, or on the list of all."""
         inputs = inputs_on_top_of(self.inputs.parent_folder, self.inputs.nscf, self.inputs.num_bands.value)
         inputs["kpoints"] = self.inputs.kpoints
@@ -110,31 +120,41 @@ class StatesWorkChain(WorkChain):
             inputs["kpoints"] = self.ctx.kpoints = list_kpoints(self.inputs.kpoints)
             inputs["pw"]["parameters"]["SYSTEM"] |= {"nosym": True, "noinv": True}
         inputs["pw"]["parameters"] = orm.Dict(inputs["pw"]["parameters"])
-        inputs["metadata"]["call_link_label"] = "nscf"
-        return ToContext(nscf=self.submit(PwBaseWorkChain, **inputs))
+        if sentence := fit_pw_to_cell(inputs):
+            self.report(sentence)
+        return self.launch(PwBaseWorkChain, inputs, "nscf")
 
     def inspect_nscf(self) -> ExitCode | None:
         """Check the nscf."""
+        if refusal := audit(self.ctx.nscf):
+            return refusal
         if not self.ctx.nscf.is_finished_ok:
-            return stage_failed("nscf", self.ctx.nscf)
+            return self.failure_of("nscf", self.ctx.nscf)
         self.ctx.source = last_job(self.ctx.nscf)
         return None
 
-    def run_open_grid(self) -> dict[str, Any]:
+    def run_open_grid(self) -> Any:
         """Unfold the irreducible k-points."""
         inputs = plain(self.inputs.open_grid)
         inputs.pop("max_memory", None)
         inputs["parent_folder"] = self.ctx.source.outputs.remote_folder
-        inputs.setdefault("metadata", {})["call_link_label"] = "open_grid"
-        return ToContext(open_grid=self.submit(OpenGridCalculation, **inputs))
+        if sentence := fit_to_cell(inputs, self.ctx.source):
+            self.report(sentence)
+        return self.launch(OpenGridCalculation, inputs, "open_grid")
 
-    def inspect_open_grid(self) -> None:
+    def inspect_open_grid(self) -> ExitCode | None:
         """Check that the mesh was unfolded, and turn to the full mesh if it was not."""
-        if fault := self._unfolding_fault(self.ctx.open_grid):
+        job = self.ctx.open_grid
+        if job.is_killed or (self.ctx.get("hybrid") and not job.is_finished_ok):
+            return stage_failed("nscf", job)
+        if fault := self._unfolding_fault(job):
+            if self.ctx.get("hybrid"):
+                return _cannot_unfold(fault)
             self.report(f"computing the full mesh after all: {fault}")
             self.ctx.unfold, self.ctx.source = False, None
         else:
-            self.ctx.kpoints = self.ctx.open_grid.outputs.kpoints
+            self.ctx.kpoints = job.outputs.kpoints
+        return None
 
     def results(self) -> None:
         """Attach the folder that pw2wannier90.x can read."""
@@ -145,27 +165,34 @@ class StatesWorkChain(WorkChain):
         self.out("kpoints", self.ctx.kpoints)
         self.out("bands", self.ctx.source.outputs.output_band)
 
-    def _parent_has_states(self) -> bool:
-        parent = self.inputs.parent_folder.creator
-        parameters = parent.inputs.parameters.get_dict()
-        control = parameters.get("CONTROL", {})
-        precise = control.get("calculation") == "nscf" or parameters.get("ELECTRONS", {}).get(
-            "diago_full_acc"
-        )
-        settings = parent.inputs.settings.get_dict() if "settings" in parent.inputs else {}
-        return bool(
-            stated_mesh(parent.inputs.kpoints) == stated_mesh(self.inputs.kpoints)
-            and energies_of(parent.outputs.output_band).shape[-1] >= self.inputs.num_bands.value
-            and (precise or not self.inputs.converge_empty.value)
-            and control.get("disk_io") not in ("none", "nowf", "minimal")
-            and not any(name.lower() == "gamma_only" and value for name, value in settings.items())
-        )
+    def _what_parent_lacks(self) -> tuple[str, str] | None:
+        """Return why the parent's own states will not do, and what would mend that."""
+        parent, bands = self.inputs.parent_folder.creator, self.inputs.num_bands.value
+        parameters = as_namelists(parent.inputs.parameters)
+        settings = as_keywords(parent.inputs.settings) if "settings" in parent.inputs else {}
+        if stated_mesh(parent.inputs.kpoints) != stated_mesh(self.inputs.kpoints):
+            return "the scf is on another mesh", "leave out --kmesh, or run the scf on that mesh"
+        if (held := energies_of(parent.outputs.output_band).shape[-1]) < bands:
+            atoms = len(parent.inputs.structure.sites)
+            return f"the scf has only {held} bands", f"set nbnd to {bands} or more for every {atoms} atoms"
+        precise = calculation_of(parent) == "nscf" or parameters.get("ELECTRONS", {}).get("diago_full_acc")
+        if self.inputs.converge_empty.value and not precise:
+            return "the scf's empty states are not converged", "set diago_full_acc in its ELECTRONS"
+        if str(parameters.get("CONTROL", {}).get("disk_io")).lower() in ("none", "nowf", "minimal"):
+            return "the scf kept no wavefunctions", "leave disk_io out of its CONTROL"
+        if settings.get("gamma_only"):
+            return "the scf kept half of each wavefunction", "leave gamma_only out of its settings"
+        return None
 
     def _why_not_unfold(self, bands: int) -> str | None:
         parent = self.inputs.parent_folder.creator
         shape, offset = self.inputs.kpoints.get_kpoints_mesh()
+        if "code" not in self.inputs.get("open_grid", {}):
+            return "no code for it is given"
         if any(offset):
             return "the mesh is shifted"
+        if not pays_to_unfold(shape) and not self.ctx.hybrid:
+            return f"it saves no time on {prod(shape)} k-points"
         system = inputs_on_top_of(self.inputs.parent_folder, self.inputs.nscf, bands)["pw"]["parameters"][
             "SYSTEM"
         ]
@@ -205,6 +232,12 @@ def inputs_on_top_of(folder: orm.RemoteData, own: Any, bands: int) -> dict[str, 
     inputs.setdefault("handler_overrides", orm.Dict({"sanity_check_insufficient_bands": {"enabled": False}}))
     inputs.setdefault("metadata", {})
     return inputs
+
+
+def _cannot_unfold(reason: str | None) -> ExitCode:
+    return refuse_hybrid(
+        f"open_grid.x cannot unfold the scf's k-points: {reason}", "set nosym and noinv in the scf's SYSTEM"
+    )
 
 
 def _wavefunction_grid(job: orm.CalcJobNode) -> list[int]:

@@ -13,8 +13,9 @@ from aiida.engine import calcfunction
 from ..calculations.fingerprint import SOURCE_HASH
 from ..core.errors import InputError
 from ..core.mesh import Mesh
-from .decisions.espresso import has_spinors
 from .decisions.filling import Spectrum
+from .decisions.hamiltonian import has_spinors
+from .decisions.namelists import as_namelists
 from .decisions.orbitals import count_orbitals
 from .decisions.path import band_path
 from .decisions.selection import Survey
@@ -74,6 +75,16 @@ def last_job(node: orm.ProcessNode) -> Any:
     return node.outputs.remote_folder.creator
 
 
+def system_of(job: Any) -> dict[str, Any]:
+    """Return the SYSTEM namelist of a pw.x job."""
+    return as_namelists(job.inputs.parameters).get("SYSTEM", {})
+
+
+def calculation_of(job: Any) -> str:
+    """Return what kind of run a pw.x job was: "scf", "nscf" and so on."""
+    return str(as_namelists(job.inputs.parameters).get("CONTROL", {}).get("calculation", "scf")).lower()
+
+
 def energies_of(bands: orm.BandsData) -> np.ndarray:
     """Return (spins, nk, bands), the energies in eV."""
     energies = bands.get_bands()
@@ -83,7 +94,7 @@ def energies_of(bands: orm.BandsData) -> np.ndarray:
 def survey_electrons(ground_state: orm.CalcJobNode, later: Iterable[orm.BandsData]) -> Survey:
     """Return what an scf (or an nscf that stands for it) and the runs after it say of the electrons."""
     results, bands = ground_state.outputs.output_parameters.get_dict(), ground_state.outputs.output_band
-    spinors = has_spinors(ground_state.inputs.parameters.get("SYSTEM", {}))
+    spinors = has_spinors(system_of(ground_state))
     energies = energies_of(bands)
     occupations = bands.get_array("occupations").reshape(energies.shape)
     shares = occupations.sum(axis=-1) @ bands.get_array("weights")

@@ -3,31 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from aiida import orm
-from aiida.engine import ExitCode, ProcessBuilder, ToContext, WorkChain, append_, if_, while_
+from aiida.engine import ExitCode, ProcessBuilder, ToContext, append_, if_, while_
 from aiida_quantumespresso.workflows.protocols.utils import ProtocolMixin
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
 from ..calculations.structure import prepare_structure
 from ..core.errors import InputError
 from .attempts import first_plan, goal_of, record_attempt, request_of, wants_split, write_report
+from .audit import audit, is_hybrid, refuse_hybrid
 from .builder import fill_builder, read_protocol
+from .capped import CappedWorkChain
 from .cleaning import clean_folders
+from .decisions.hamiltonian import cell_keywords
 from .decisions.planning import Plan, best_attempt, next_plan
 from .decisions.selection import NotIsolatedError, Selection, select_bands
-from .exit_codes import LABELS, declare_exit_codes, exit_code, passed_on, stage_failed
+from .exit_codes import LABELS, declare_exit_codes, exit_code, passed_on, was_killed
 from .localize import CHANNEL_OUTPUTS, LocalizeWorkChain
 from .ports import declare_inputs, declare_outputs
 from .pseudos import RELATIVISTIC_FAMILY
+from .resources import fit_pw_to_cell, fit_to_cell
 from .restart import plain
 from .states import StatesWorkChain, inputs_on_top_of
-from .steps import energies_of, find_path, mesh_node, survey_electrons
+from .steps import energies_of, find_path, mesh_node, stated_mesh, survey_electrons
 
 
-class WannierizeWorkChain(ProtocolMixin, WorkChain):
+class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
     """Compute maximally localised Wannier functions with no trial orbitals, and measure their quality."""
 
     @classmethod
@@ -87,7 +92,11 @@ class WannierizeWorkChain(ProtocolMixin, WorkChain):
         self.ctx.parent = self.inputs.get("parent_folder")
         self.ctx.structure, self.ctx.changes = self.inputs.structure, None
         if self.ctx.parent is None:
-            _, node = prepare_structure.run_get_node(self.inputs.structure, self.inputs.keep_cell)
+            bound = cell_keywords(
+                self.inputs.get(name, {}).get("pw", {}) for name in ("scf", "nscf", "bands")
+            )
+            more: dict[str, Any] = {"keywords": orm.Dict(bound)} if bound else {}
+            _, node = prepare_structure.run_get_node(self.inputs.structure, self.inputs.keep_cell, **more)
             if not node.is_finished_ok:
                 return exit_code("ERROR_INVALID_STRUCTURE", node.exit_message)
             self.ctx.structure = node.outputs.structure if "structure" in node.outputs else self.ctx.structure
@@ -98,25 +107,25 @@ class WannierizeWorkChain(ProtocolMixin, WorkChain):
         self.ctx.path_bands, self.ctx.spectra, self.ctx.attempts, self.ctx.finished_runs = None, [], [], []
         self.ctx.selections = {}
         self._begin(first_plan(self.inputs, self.ctx.structure, entangled=False))
-        return None
+        return None if self.ctx.parent is None else self._accept_ground_state(self.ctx.parent.creator)
 
     def should_run_scf(self) -> bool:
         """Return whether there is no ground state yet."""
         return self.ctx.parent is None
 
-    def run_scf(self) -> dict[str, Any]:
+    def run_scf(self) -> Any:
         """Compute the ground state."""
         inputs = plain(self.inputs.scf)
         inputs["pw"]["structure"] = self.ctx.structure
-        inputs.setdefault("metadata", {})["call_link_label"] = "scf"
-        return ToContext(scf=self.submit(PwBaseWorkChain, **inputs))
+        self._tell(fit_pw_to_cell(inputs))
+        return self.launch(PwBaseWorkChain, inputs, "scf")
 
     def inspect_scf(self) -> ExitCode | None:
         """Check the ground state."""
         if not self.ctx.scf.is_finished_ok:
-            return stage_failed("scf", self.ctx.scf)
+            return audit(self.ctx.scf) or self.failure_of("scf", self.ctx.scf)
         self.ctx.parent = self.ctx.scf.outputs.remote_folder
-        return None
+        return self._accept_ground_state(self.ctx.parent.creator)
 
     def should_attempt(self) -> bool:
         """Return whether there is a mesh or a selection left to try."""
@@ -124,6 +133,8 @@ class WannierizeWorkChain(ProtocolMixin, WorkChain):
 
     def select_bands(self) -> None:
         """Choose the bands, the functions and the windows from all the energies that are known."""
+        if self.ctx.failure:
+            return
         try:
             selections = select_bands(
                 survey_electrons(self.ctx.parent.creator, self.ctx.spectra),
@@ -142,91 +153,94 @@ class WannierizeWorkChain(ProtocolMixin, WorkChain):
         self.ctx.selections = {
             name: vars(s) for name, s in zip(names, selections, strict=True) if s.num_wann > 0
         }
-        if not self.ctx.attempts and self.ctx.states is None:
-            self._begin(first_plan(self.inputs, self.ctx.structure, any(s.is_entangled for s in selections)))
+        if not self.ctx.attempts and self.ctx.states is None and not self._is_hybrid:
+            entangled = any(selection.is_entangled for selection in selections)
+            self.ctx.plan = vars(first_plan(self.inputs, self.ctx.structure, entangled))
 
     def lacks_bands(self) -> bool:
-        """Return whether the selection needs energies or states that have not been computed."""
+        """Return whether the selection needs energies or states that have not been computed.
+
+        Each turn of this loop fails, or ends with more bands than the one before.
+        """
         if self.ctx.failure:
             return False
         known = 0 if self.ctx.states is None else _count_bands(self.ctx.states.outputs.bands)
-        return self.lacks_path() or known < max(selection.mesh_bands for selection in self._selections)
+        return self.lacks_path() or known < self._mesh_bands
 
     def lacks_path(self) -> bool:
         """Return whether the DFT bands along the path are wanted and too few."""
-        wanted = self.inputs.compare_bands.value and any(self.ctx.structure.pbc)
-        needed = max(selection.path_bands for selection in self._selections)
-        return wanted and _count_bands(self.ctx.path_bands) < needed
+        wanted = self.inputs.compare_bands.value and any(self.ctx.structure.pbc) and not self._is_hybrid
+        return wanted and _count_bands(self.ctx.path_bands) < self._path_bands
 
-    def run_bands(self) -> dict[str, Any]:
+    def run_bands(self) -> Any:
         """Compute the DFT bands along the standard path."""
-        count = max(selection.path_bands for selection in self._selections)
-        inputs = inputs_on_top_of(self.ctx.parent, self.inputs.bands, count)
+        inputs = inputs_on_top_of(self.ctx.parent, self.inputs.bands, self._path_bands)
         inputs["pw"]["parameters"] = orm.Dict(inputs["pw"]["parameters"])
         inputs["kpoints"] = find_path(self.ctx.structure, self.inputs.path_distance)
-        inputs["metadata"]["call_link_label"] = "bands"
-        return ToContext(bands=self.submit(PwBaseWorkChain, **inputs))
+        self._tell(fit_pw_to_cell(inputs))
+        return self._try(PwBaseWorkChain, inputs, "bands")
 
     def inspect_bands(self) -> None:
         """Take the energies along the path into account."""
-        if self.ctx.bands.is_finished_ok:
-            self.ctx.path_bands = self.ctx.bands.outputs.output_band
-            self.ctx.spectra.append(self.ctx.path_bands)
-        else:
-            self._give_up(stage_failed("bands", self.ctx.bands))
+        if self.ctx.failure:
+            return
+        node = self.ctx.bands
+        if refusal := audit(node):
+            self._give_up(refusal)
+        elif not node.is_finished_ok:
+            self._give_up(self.failure_of("bands", node), node)
+        elif self._take_spectrum("bands", node.outputs.output_band, self._path_bands):
+            self.ctx.path_bands = node.outputs.output_band
 
-    def run_states(self) -> dict[str, Any]:
+    def run_states(self) -> Any:
         """Compute the states on the mesh."""
         inputs = {name: plain(self.inputs[name]) for name in ("nscf", "open_grid") if name in self.inputs}
         if not self.ctx.plan["unfold"]:
             inputs.pop("open_grid", None)
-        return ToContext(
-            states=self.submit(
-                StatesWorkChain,
-                **inputs,
-                parent_folder=self.ctx.parent,
-                kpoints=mesh_node(self.ctx.plan["kmesh"], self.ctx.plan["offset"]),
-                num_bands=orm.Int(max(selection.mesh_bands for selection in self._selections)),
-                converge_empty=orm.Bool(any(s.has_empty_states for s in self._selections)),
-                metadata={"call_link_label": "states"},
-            )
-        )
+        inputs |= {
+            "parent_folder": self.ctx.parent,
+            "kpoints": mesh_node(self.ctx.plan["kmesh"], self.ctx.plan["offset"]),
+            "num_bands": orm.Int(self._mesh_bands),
+            "converge_empty": orm.Bool(any(selection.has_empty_states for selection in self._selections)),
+        }
+        return self._try(StatesWorkChain, inputs, "states")
 
     def inspect_states(self) -> None:
         """Take the energies on the mesh into account."""
+        if self.ctx.failure:
+            return
         if self.ctx.states.is_finished_ok:
-            self.ctx.spectra.append(self.ctx.states.outputs.bands)
+            self._take_spectrum("nscf", self.ctx.states.outputs.bands, self._mesh_bands)
         else:
-            self._give_up(passed_on(self.ctx.states))
+            self._give_up(passed_on(self.ctx.states), self.ctx.states)
 
     def should_localize(self) -> bool:
         """Return whether a spin is left. They take turns, since pw2wannier90.x writes beside the states."""
         return not self.ctx.failure and len(self.ctx.runs) < len(self.ctx.selections)
 
-    def run_localize(self) -> dict[str, Any]:
+    def run_localize(self) -> Any:
         """Make the Wannier functions of the next spin."""
         spin, selection = list(self.ctx.selections)[len(self.ctx.runs)], self._selections[len(self.ctx.runs)]
         self.report(f"{selection.describe()}{f', spin {spin}' if spin else ''}")
         inputs = {name: plain(self.inputs[name]) for name in ("pw2wannier90", "gauge", "wannier90")}
         if self.ctx.path_bands is not None:
             inputs["dft_bands"] = self.ctx.path_bands
-        node = self.submit(
-            LocalizeWorkChain,
-            **inputs,
-            structure=self.ctx.structure,
-            parent_folder=self.ctx.states.outputs.remote_folder,
-            kpoints=self.ctx.states.outputs.kpoints,
-            mesh_bands=self.ctx.states.outputs.bands,
-            selection=orm.Dict(vars(selection)),
-            spin=orm.Str(spin),
-            metadata={"call_link_label": f"localize_{spin}".rstrip("_")},
-        )
-        return ToContext(runs=append_(node))
+        self._tell(fit_to_cell(inputs["pw2wannier90"]["pw2wannier90"], self.ctx.parent.creator))
+        inputs |= {
+            "structure": self.ctx.structure,
+            "parent_folder": self.ctx.states.outputs.remote_folder,
+            "kpoints": self.ctx.states.outputs.kpoints,
+            "mesh_bands": self.ctx.states.outputs.bands,
+            "selection": orm.Dict(vars(selection)),
+            "spin": orm.Str(spin),
+        }
+        waiting = self._try(LocalizeWorkChain, inputs, f"localize_{spin}".rstrip("_"))
+        return waiting and ToContext(runs=append_(*waiting.values()))
 
     def inspect_localize(self) -> None:
         """Check the functions of the last spin."""
-        if not self.ctx.runs[-1].is_finished_ok:
-            self._give_up(passed_on(self.ctx.runs[-1]))
+        if not self.ctx.failure and not (node := self.ctx.runs[-1]).is_finished_ok:
+            self._give_up(passed_on(node), node)
 
     def judge_attempt(self) -> None:
         """Record the attempt, and plan another if it is not good enough."""
@@ -237,7 +251,9 @@ class WannierizeWorkChain(ProtocolMixin, WorkChain):
         self.ctx.finished_runs.append(self.ctx.runs)
         self.ctx.plan = None
         goal = goal_of(self.inputs, self.ctx.structure, self.ctx.attempts[-1]["entangled"])
-        if following := next_plan(plan, self.ctx.attempts, goal):
+        if self._is_hybrid:
+            goal = replace(goal, max_refinements=0, may_run_nscf=False)
+        if not self.ctx.get("killed") and (following := next_plan(plan, self.ctx.attempts, goal)):
             self.report(following[1])
             self._begin(following[0])
 
@@ -264,10 +280,60 @@ class WannierizeWorkChain(ProtocolMixin, WorkChain):
     def _begin(self, plan: Plan) -> None:
         self.ctx.plan, self.ctx.failure, self.ctx.states, self.ctx.runs = vars(plan), None, None, []
 
-    def _give_up(self, code: ExitCode) -> None:
+    def _accept_ground_state(self, job: Any) -> ExitCode | None:
+        """Refuse a ground state that is not the one asked for. A hybrid's own mesh is the only one."""
+        if refusal := audit(job):
+            return refusal
+        self.ctx.hybrid = is_hybrid(job)
+        if not self.ctx.hybrid:
+            return None
+        if "tolerance" in self.inputs:
+            return refuse_hybrid("η cannot be measured", "leave out the tolerance")
+        if (mesh := stated_mesh(job.inputs.kpoints)) is None:
+            return refuse_hybrid("the scf has a list of k-points", "run it on a mesh")
+        if "kpoints" not in self.inputs:
+            self.ctx.plan = vars(Plan(*mesh))
+        return None
+
+    def _try(self, process: Any, inputs: dict[str, Any], label: str) -> Any:
+        """Launch a stage of this attempt, or end the attempt when no job is left."""
+        if isinstance(launched := self.launch(process, inputs, label), ExitCode):
+            self._give_up(launched)
+            return None
+        return launched
+
+    def _take_spectrum(self, stage: str, bands: orm.BandsData, asked: int) -> bool:
+        """Add energies to those known. Too few end the attempt, since asking again would give the same."""
+        if (count := _count_bands(bands)) < asked:
+            reason = f"{stage} failed: pw.x gave {count} bands of the {asked} that it was asked for"
+            self._give_up(exit_code(f"ERROR_SUB_PROCESS_FAILED_{stage.upper()}", reason))
+            return False
+        self.ctx.spectra.append(bands)
+        return True
+
+    def _give_up(self, code: ExitCode, child: orm.ProcessNode | None = None) -> None:
         """End this attempt. An earlier one may still stand, and a later one may do better."""
         self.report(str(code.message))
         self.ctx.failure = self.ctx.failure or [LABELS[code.status], code.message]
+        # Whoever killed a job does not want another in its place.
+        self.ctx.killed = child is not None and was_killed(child)
+
+    def _tell(self, sentence: str | None) -> None:
+        if sentence:
+            self.report(sentence)
+
+    @property
+    def _is_hybrid(self) -> bool:
+        return self.ctx.get("hybrid", False)
+
+    @property
+    def _path_bands(self) -> int:
+        return max(selection.path_bands for selection in self._selections)
+
+    @property
+    def _mesh_bands(self) -> int:
+        # No further band can be computed to show a gap above a hybrid's.
+        return max(s.last_band if self._is_hybrid else s.mesh_bands for s in self._selections)
 
     @property
     def _selections(self) -> list[Selection]:

@@ -8,7 +8,7 @@ from aiida import orm
 from aiida_robustwannier.calculations.gauge import gauge
 from aiida_robustwannier.calculations.remote_gauge import RemoteGaugeCalculation
 from aiida_robustwannier.formats.seedname import write_seedname
-from aiida_robustwannier.models import haldane
+from aiida_robustwannier.models import TightBinding, honeycomb
 from aiida_robustwannier.runs.launch import run_here
 from tests.chain import make_code
 
@@ -24,16 +24,37 @@ def nnkp_of(overlaps):
     return orm.SinglefileData(io.BytesIO(text.encode()), filename="aiida.nnkp")
 
 
+def cut_short(stem):
+    path = stem.with_suffix(".mmn")
+    path.write_text(path.read_text()[:2000])
+
+
 @pytest.mark.parametrize(
-    ("mass", "options", "status"),
-    [(3.0, {"seed": 3}, 0), (0.1, {}, 320), (3.0, {"real": True}, 322)],
-    ids=["trivial", "chern", "not real"],
+    ("mass", "options", "damage", "status"),
+    [
+        (3.0, {"seed": 3}, None, 0),
+        (3.0, {}, cut_short, 310),
+        (3.0, {"num_bands": 2, "num_wann": 1, "dis_froz_max": 100.0}, None, 311),
+        (0.1, {}, None, 320),
+        (3.0, {"real": True}, None, 322),
+    ],
+    ids=["trivial", "damaged", "windows", "chern", "not real"],
 )
-def test_the_job_ends_as_the_calcfunction_does(tmp_path, mass, options, status):
-    overlaps = haldane(mass, 0.3, 1.0).overlaps((12, 12))
+def test_the_job_ends_as_the_calcfunction_does(tmp_path, mass, options, damage, status):
+    parameters = {"num_bands": 1} | options
+    model = TightBinding(
+        lambda k: honeycomb._haldane(k, mass, 0.3, 1.0),
+        honeycomb.CELL,
+        honeycomb.SITES,
+        parameters["num_bands"],
+        vectorized=True,
+    )
+    overlaps = model.overlaps((12, 12))
     write_seedname(tmp_path / "aiida", overlaps)
     (tmp_path / "aiida.win").unlink()
-    inputs = {"nnkp_file": nnkp_of(overlaps), "parameters": orm.Dict({"num_bands": 1} | options)}
+    if damage:
+        damage(tmp_path / "aiida")
+    inputs = {"nnkp_file": nnkp_of(overlaps), "parameters": orm.Dict(parameters)}
     _, local = gauge.run_get_node(orm.FolderData(tree=tmp_path), **inputs)
 
     builder = RemoteGaugeCalculation.get_builder()

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-Namelists = dict[str, dict[str, Any]]
+from .hamiltonian import has_two_spins, is_noncollinear_magnet
+from .namelists import Namelists, as_keywords, as_namelists, is_set
 
 # What describes how one run went about its work, and not the Hamiltonian that later runs must share.
 NOT_INHERITED = {
@@ -27,14 +28,14 @@ DENSITY_TAIL = 3.0
 
 def inherit_parameters(ground_state: Mapping[str, Any], own: Mapping[str, Any], bands: int) -> Namelists:
     """Return the namelists of an nscf or bands run: the scf's, then its own, and the number of bands."""
-    parameters = {name: deepcopy(dict(ground_state.get(name, {}))) for name in NOT_INHERITED}
+    parameters = {name: deepcopy(as_namelists(ground_state).get(name, {})) for name in NOT_INHERITED}
     for name, keys in NOT_INHERITED.items():
         for key in keys:
             parameters[name].pop(key, None)
-    if str(parameters["SYSTEM"].get("occupations")).startswith("tetrahedra"):
+    if str(parameters["SYSTEM"].get("occupations")).lower().startswith("tetrahedra"):
         # Tetrahedra need an automatic mesh, and occupations do not change the states.
         parameters["SYSTEM"] |= {"occupations": "smearing", "degauss": 0.01}
-    for name, values in own.items():
+    for name, values in as_namelists(own).items():
         parameters.setdefault(name, {}).update(values)
     parameters["SYSTEM"]["nbnd"] = max(bands, parameters["SYSTEM"].get("nbnd", 0))
     return parameters
@@ -47,26 +48,32 @@ def why_not_unfold(
 
     `system` is the SYSTEM namelist, and `grid` the FFT grid of the wavefunctions.
     """
-    if not FEWEST_UNFOLDED_KPOINTS <= prod(mesh) <= MOST_UNFOLDED_KPOINTS:
-        return f"it saves no time on {prod(mesh)} k-points"
-    if system.get("nosym") and system.get("noinv"):
-        return "symmetry is switched off"
-    moments = system.get("starting_magnetization") or {}
-    if has_spinors(system) and any(moments.values() if isinstance(moments, Mapping) else [moments]):
-        return "it does not know the symmetry of non-collinear magnets"
-    by_hand = any(f"nr{axis}{suffix}" in system for axis in "123" for suffix in ("", "s"))
-    if by_hand or system.get("ecutrho", np.inf) < 4 * system["ecutwfc"]:
-        return "it needs the FFT grid that pw.x chooses for four times the cutoff"
-    components = 2 if has_spinors(system) or system.get("nspin") == 2 else 1
-    needed = 16e-9 * prod(mesh) * bands * components * prod(grid)
+    if reason := why_never_unfold(system):
+        return reason
+    needed = 16e-9 * prod(mesh) * bands * (2 if has_two_spins(system) else 1) * prod(grid)
     if needed > memory:
         return f"it would hold {needed:.1f} GB of wavefunctions, and open_grid.max_memory is {memory:.1f} GB"
     return None
 
 
-def has_spinors(system: Mapping[str, Any]) -> bool:
-    """Return whether a SYSTEM namelist asks for two-component wavefunctions."""
-    return bool(system.get("noncolin")) or system.get("nspin") == 4
+def why_never_unfold(system: Mapping[str, Any]) -> str | None:
+    """Return why open_grid.x cannot unfold any mesh with this SYSTEM namelist."""
+    system = as_keywords(system)
+    if is_set(system, "nosym") and is_set(system, "noinv"):
+        return "symmetry is switched off"
+    if is_noncollinear_magnet(system):
+        return "it does not know the symmetry of non-collinear magnets"
+    if is_set(system, "use_spinflip") or is_set(system, "symmetry_with_labels"):
+        return "it does not know the symmetries that flip the spin or exchange kinds"
+    by_hand = any(f"nr{axis}{suffix}" in system for axis in "123" for suffix in ("", "s"))
+    if by_hand or system.get("ecutrho", np.inf) < 4 * system["ecutwfc"]:
+        return "it needs the FFT grid that pw.x chooses for four times the cutoff"
+    return None
+
+
+def pays_to_unfold(mesh: Sequence[int]) -> bool:
+    """Return whether open_grid.x is quicker than an nscf on every point of this mesh."""
+    return FEWEST_UNFOLDED_KPOINTS <= prod(mesh) <= MOST_UNFOLDED_KPOINTS
 
 
 def can_cut_off_sheet(cell: np.ndarray, pbc: Sequence[bool], positions: np.ndarray) -> bool:

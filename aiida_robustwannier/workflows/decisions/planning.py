@@ -43,13 +43,18 @@ class Goal:
     tolerance: float | None
     max_refinements: int
     may_add_functions: bool
+    may_run_nscf: bool = True
 
 
 def next_plan(plan: Plan, attempts: Sequence[Attempt], goal: Goal) -> tuple[Plan, str] | None:
-    """Return the plan after the last attempt with the reason for it, or None when the search is over."""
+    """Return the plan after the last attempt with the reason for it, or None when the search is over.
+
+    Each plan gives up unfolding, turns to a metal or spends a refinement, and none undoes another. So there
+    are at most `max_refinements` + 3 attempts.
+    """
     last = attempts[-1]
     failure = last["failure"]
-    if failure in UNFOLDING_FAILURES and last["unfolded"]:
+    if failure in UNFOLDING_FAILURES and last["unfolded"] and plan.unfold and goal.may_run_nscf:
         return replace(plan, unfold=False), "the unfolded states could not be used; computing the full mesh"
     if failure in NO_GAUGE and last["kind"] == "semimetal" and not last["entangled"] and not plan.as_metal:
         return replace(plan, as_metal=True), "the bands touch between the k-points; treating it as a metal"

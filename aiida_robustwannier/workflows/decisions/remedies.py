@@ -28,6 +28,7 @@ NEIGHBOUR_SEARCHES = (
     {"search_shells": 300, "kmesh_tol": 1e-4},
     {"search_shells": 2000, "kmesh_tol": 1e-6},
 )
+MACHINES = {"num_machines", "num_mpiprocs_per_machine"}
 
 
 def with_more_memory(options: Mapping[str, Any], default_processes: int | None) -> dict[str, Any] | None:
@@ -40,6 +41,9 @@ def with_more_memory(options: Mapping[str, Any], default_processes: int | None) 
         resources.pop("tot_num_mpiprocs", None)
     elif changed.get("max_memory_kb"):
         changed["max_memory_kb"] *= 2
+    elif not changed.get("withmpi") and set(resources) == MACHINES and processes < (default_processes or 1):
+        # A scheduler gives memory with each core, so a serial job gets more by holding the whole machine.
+        resources["num_mpiprocs_per_machine"] = default_processes
     else:
         return None
     return changed

@@ -65,9 +65,14 @@ class Selection:
         return self.num_bands > self.num_wann
 
     @property
+    def last_band(self) -> int:
+        """The highest band that the functions are drawn from."""
+        return self.first_band + self.num_bands - 1
+
+    @property
     def mesh_bands(self) -> int:
         """The bands to compute on the mesh: for isolated ones, one more shows the gap."""
-        return self.first_band + self.num_bands - self.is_entangled
+        return self.last_band + (not self.is_entangled)
 
     @property
     def path_bands(self) -> int:
@@ -76,8 +81,7 @@ class Selection:
 
     def describe(self) -> str:
         """Return the choice in words."""
-        last = self.first_band + self.num_bands - 1
-        text = f"{self.kind}: {self.num_wann} functions from bands {self.first_band} to {last}"
+        text = f"{self.kind}: {self.num_wann} functions from bands {self.first_band} to {self.last_band}"
         return text if self.dis_froz_max is None else f"{text}, frozen up to {self.dis_froz_max:.2f} eV"
 
 
@@ -131,7 +135,7 @@ def _wants_subspace(survey: Survey, request: Request, whole: Selection, spin: in
 
 def _isolated(survey: Survey, whole: Selection, spin: int) -> Selection:
     """Return the selection of all its bands, once they are shown to touch no others."""
-    first, last = whole.first_band, whole.first_band + whole.num_bands - 1
+    first, last = whole.first_band, whole.last_band
     for below in (first - 1, last):
         if (gap := direct_gap(survey.spectra, spin, below)) <= SMALLEST_GAP:
             raise NotIsolatedError(
