@@ -15,15 +15,19 @@ import numpy as np
 from ase import Atoms
 from ase.geometry import cellpar_to_cell
 
+from ..core.errors import InputError
 from ..formats.fortran import parse_real
 from ..formats.source import file_error, quote
 from .check import MAX_ATOMS
 from .cif_symmetry import Operations, Tags, find_operations, find_unlisted_operations
-from .kinds import element_of
+from .compare import is_same_crystal
+from .kinds import check_labels, element_of
 
 _CELL = [f"_cell_length_{name}" for name in "abc"] + [
     f"_cell_angle_{name}" for name in ("alpha", "beta", "gamma")
 ]
+# In these a bare point is a zero that lost its digits, as old files of the ICSD write it.
+_COMPONENT = re.compile(r"_atom_site_(fract|cartn|moment_crystalaxis|moment_cartn)_[xyz]")
 # In Å. Images of a site that are closer are one atom on a special position, typed with few decimals.
 SAME_SITE = 0.05
 # An occupancy is refined to about this, so 0.999 means full.
@@ -44,20 +48,37 @@ class _Site:
 def parse_cif(text: str, path: Path) -> Atoms:
     """Return the one structure in the text of a CIF, with its symmetry applied."""
     try:
-        tags = _choose_block(_parse_blocks(text, path))
-        cell = _read_cell(tags)
-        sites = _read_sites(tags, cell)
-        atoms = _expand(sites, find_operations(tags, cell), cell)
-        unlisted = find_unlisted_operations(tags, cell)
-        if unlisted and len(unlisted.rotations) > 1 and len(_expand(sites, unlisted, cell)) > len(atoms):
-            raise ValueError(
-                "it lists only the operation x,y,z, but names a space group that makes more atoms; "
-                "remove the one that is wrong"
-            )
-        _compare_formula(tags, atoms)
+        blocks = _choose_blocks(_parse_blocks(text, path))
+        return _read_block(blocks[0]) if len(blocks) == 1 else _read_repeated(blocks)
     except ValueError as error:
         raise file_error(path, str(error)) from None
+
+
+def _read_block(tags: Tags) -> Atoms:
+    cell = _read_cell(tags)
+    sites = _read_sites(tags, cell)
+    atoms = _expand(sites, find_operations(tags, cell), cell)
+    unlisted = find_unlisted_operations(tags, cell)
+    if unlisted and len(unlisted.rotations) > 1 and len(_expand(sites, unlisted, cell)) > len(atoms):
+        raise ValueError(
+            "it lists only the operation x,y,z, but names a space group that makes more atoms; "
+            "remove the one that is wrong"
+        )
+    _compare_formula(tags, atoms)
     return atoms
+
+
+def _read_repeated(blocks: list[Tags]) -> Atoms:
+    """Some databases give a crystal both as it was published and in the standard setting."""
+    try:
+        first = _read_block(blocks[0])
+        if all(is_same_crystal(first, _read_block(tags)) for tags in blocks[1:]):
+            return first
+    except (ValueError, InputError) as error:
+        raise ValueError(f"in one of its {len(blocks)} data_ blocks with atoms, {error}") from None
+    raise ValueError(
+        f"it holds {len(blocks)} structures that differ; save each data_ block as a file of its own"
+    )
 
 
 def _parse_blocks(text: str, path: Path) -> list[Tags]:
@@ -82,27 +103,28 @@ def _collect_tags(block: gemmi.cif.Block) -> Tags:
         names = [item.pair[0]] if item.pair else item.loop.tags if item.loop else []
         values = [item.pair[1]] if item.pair else item.loop.values if item.loop else []
         for index, name in enumerate(names):
-            column = [gemmi.cif.as_string(value).strip() for value in values[index :: len(names)]]
             key = name.lower().replace(".", "_")
+            column = [
+                value if value == "." and _COMPONENT.fullmatch(key) else gemmi.cif.as_string(value).strip()
+                for value in values[index :: len(names)]
+            ]
             if tags.setdefault(key, column) != column and key.startswith(("_cell_", "_atom_site_fract")):
                 raise ValueError(f"{name} is given twice, with different values; keep one")
     return {name: column for name, column in tags.items() if any(column)}
 
 
-def _choose_block(blocks: list[Tags]) -> Tags:
+def _choose_blocks(blocks: list[Tags]) -> list[Tags]:
     found = [tags for tags in blocks if "_atom_site_fract_x" in tags or "_atom_site_cartn_x" in tags]
     if not found:
         raise ValueError(
             "it lists no atoms (_atom_site_fract_x), so it is cut short or no structure; get it again"
         )
-    if len(found) > 1:
-        raise ValueError(f"it holds {len(found)} structures; save each data_ block as a file of its own")
-    return found[0]
+    return found
 
 
 def _numbers(tags: Tags, name: str, count: int, default: float | None = None) -> np.ndarray:
     """Return a column of numbers, without their uncertainties."""
-    column = tags.get(name, [""] * count)
+    column = ["0" if word == "." else word for word in tags.get(name, [""] * count)]
     if len(column) != count or (default is None and not all(column)):
         raise ValueError(f"{name} is missing or lacks a value; the file may be cut short")
     try:
@@ -129,7 +151,10 @@ def _read_sites(tags: Tags, cell: np.ndarray) -> list[_Site]:
     if not labels or len(types) != len(labels):
         raise ValueError("the atoms have no _atom_site_label or _atom_site_type_symbol; add one")
     style = "fract" if "_atom_site_fract_x" in tags else "cartn"
-    positions = np.transpose([_numbers(tags, f"_atom_site_{style}_{axis}", len(labels)) for axis in "xyz"])
+    names = [f"_atom_site_{style}_{axis}" for axis in "xyz"]
+    check_labels(kind or label for kind, label in zip(types, labels, strict=True))
+    _check_located(tags, names, labels, types)
+    positions = np.transpose([_numbers(tags, name, len(labels)) for name in names])
     positions = positions if style == "fract" else positions @ np.linalg.inv(cell)
     shares = _numbers(tags, "_atom_site_occupancy", len(labels), 1.0)
     if (partial := np.flatnonzero(np.abs(shares - 1) > OCCUPANCY_TOLERANCE)).size:
@@ -145,10 +170,28 @@ def _read_sites(tags: Tags, cell: np.ndarray) -> list[_Site]:
     ]
 
 
+def _check_located(tags: Tags, names: list[str], labels: list[str], types: list[str]) -> None:
+    """Refuse a site that is listed without a position. Three points are that, or else the origin."""
+    columns = [tags.get(name, [""] * len(labels)) for name in (*names, "_atom_site_calc_flag")]
+    origins = 0
+    for label, kind, *place, flag in zip(labels, types, *columns, strict=False):
+        if "" in place:
+            name = names[place.index("")]
+            raise ValueError(f"{name} is missing or lacks a value for the site {quote(label)}; add it")
+        origins += (points := place == ["."] * 3)
+        if flag.lower() == "dum" or (points and (origins > 1 or _element(kind or label) == "H")):
+            raise ValueError(
+                f"the site {quote(label)} has no position, only the placeholder {quote(' '.join(place))}; "
+                "give its coordinates, or remove it"
+            )
+
+
 def _element(label: str) -> str:
     # Mineral databases write water and hydroxyl as one site, which would read as tungsten or bare oxygen.
     if re.match(r"Wat|O-?H(?![a-z])", label):
         raise ValueError(f"the site {quote(label)} stands for a group whose hydrogen has no position; add it")
+    if re.search(r"\+ *[0-9.()]*[A-Z]", label):
+        raise ValueError(f"a site is partly occupied, by {quote(label)}; build an ordered supercell")
     return element_of(label)
 
 

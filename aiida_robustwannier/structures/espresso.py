@@ -4,23 +4,25 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from ase import Atoms
 
-from ..formats.fortran import is_real, parse_integer, parse_real
+from ..formats.fortran import parse_integer, parse_real
 from ..formats.source import file_error, quote
+from .arithmetic import evaluate
 from .bravais import bravais_cell
-from .kinds import element_of
-from .lines import Lines, atom_count, build_atoms, vector
+from .kinds import set_kind_names
+from .lines import Lines, vector
+from .namelists import Namelists
+from .passed_over import list_passed_over, refuse_hubbard
+from .species import identify
 
 # In Å, as Quantum ESPRESSO has it (CODATA 2018).
 BOHR = 0.529177210903
 # A starting_magnetization is a share of the valence electrons, of which magnetic atoms have about ten.
 TYPICAL_VALENCE = 10
-_SYSTEM = re.compile(r"""&system\b((?:'[^'\n]*'|"[^"\n]*"|[^'"/&])*)(?:/|&end)""", re.I)
-_NAME = re.compile(r"([a-z]\w*)\s*(?:\(([^()]*)\))?\s*=")
-_ARRAYS = ("celldm", "starting_magnetization", "angle1", "angle2")
 _PERIODIC_AXES = {
     "2d": 2,
     "esm": 2,
@@ -33,64 +35,73 @@ _PERIODIC_AXES = {
 }
 
 
-class _System:
-    """The namelist &SYSTEM."""
-
-    def __init__(self, text: str, path: Path) -> None:
-        self.path = path
-        match = _SYSTEM.search(re.sub(r"!.*", "", text))
-        if not match:
-            raise file_error(path, "the namelist &SYSTEM is missing or has no closing /")
-        _, *parts = _NAME.split(match[1].lower())
-        self.values: dict[str, str] = {}
-        for name, index, value in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
-            words = value.replace(",", " ").split()
-            if name in _ARRAYS and re.fullmatch(r"\s*[0-9]{1,3}\s*(:.*)?", index or "1"):
-                first = int((index or "1").partition(":")[0])
-                self.values |= {f"{name}({n})": word for n, word in enumerate(words, first)}
-            elif words:
-                self.values[name] = " ".join(words).strip("'\"")
-
-    def number(self, name: str) -> float:
-        """Return a number, which is zero where it is not given."""
-        try:
-            return parse_real(self.values.get(name, "0"))
-        except ValueError as error:
-            raise file_error(self.path, f"{name} in &SYSTEM cannot be read: {error}") from None
-
-    def count(self, name: str) -> int:
-        """Return a count that must be given."""
-        try:
-            return atom_count(self.values.get(name, ""))
-        except ValueError as error:
-            raise file_error(self.path, f"{name} in &SYSTEM is missing or wrong: {error}") from None
+class _Species(NamedTuple):
+    label: str
+    element: str
+    kind: str
 
 
 def parse_espresso(text: str, path: Path) -> Atoms:
     """Return the structure in the text of a pw.x input, with its kinds and starting magnetisation."""
-    system = _System(text, path)
-    if system.number("space_group") or system.number("tot_charge"):
-        name = "space_group" if system.number("space_group") else "tot_charge"
-        remedy = "list all atoms, or give a CIF" if name == "space_group" else "only neutral cells are"
-        raise file_error(path, f"{name} is not supported; {remedy}")
+    system = Namelists(text, path)
+    refuse_hubbard(system, text)
+    if system.number("space_group"):
+        raise file_error(path, "space_group is not supported; list all atoms, or give a CIF")
     cell, alat = _read_cell(system, text)
-    lines, unit = _find_card(text, path, "atomic_positions")
+    species = _read_species(system, text)
+    types, positions = _read_positions(system, text, species, cell, alat)
+    pbc = np.arange(3) < _PERIODIC_AXES.get(system.values.get("assume_isolated", "").lower(), 3)
+    atoms = Atoms([species[n].element for n in types], positions, cell=cell, pbc=pbc)
+    if (kinds := [species[n].kind for n in types]) != list(atoms.symbols):
+        set_kind_names(atoms, kinds)
+    if (moments := _read_moments(system, len(species), types)).any():
+        atoms.set_initial_magnetic_moments(moments)
+    if passed_over := list_passed_over(system):
+        atoms.info["passed_over"] = passed_over
+    return atoms
+
+
+def _read_species(system: Namelists, text: str) -> list[_Species]:
+    lines, _ = _find_card(text, system.path, "atomic_species")
+    species: list[_Species] = []
+    for _ in range(count := system.count("ntyp")):
+        with lines.words(f"one of ntyp = {count} species, with its mass and pseudopotential") as words:
+            if len(words := re.split(r",? |,", " ".join(words))) < 3:
+                raise ValueError(f"{quote(' '.join(words))} is too short")
+            label, mass = words[0].strip("'\""), parse_real(words[1])
+        if label in (other.label for other in species):
+            raise lines.error(f"the species {quote(label)} is listed twice; rename one")
+        try:
+            species.append(_Species(label, *identify(label, mass, words[2])))
+        except ValueError as error:
+            raise lines.error(str(error)) from None
+    return species
+
+
+def _read_positions(
+    system: Namelists, text: str, species: list[_Species], cell: np.ndarray, alat: float
+) -> tuple[list[int], np.ndarray]:
+    """Return the index of each atom's species, and the positions (atoms, 3) in Å."""
+    lines, unit = _find_card(text, system.path, "atomic_positions")
     scales = {"crystal": cell, "angstrom": np.eye(3), "bohr": BOHR * np.eye(3), "alat": alat * np.eye(3)}
     if (unit or "alat") not in scales:
         raise lines.error(f"the unit {quote(unit)} is not supported; use one of {', '.join(scales)}")
-    labels, positions = [], []
-    for _ in range(system.count("nat")):
-        with lines.words(f"one of nat = {system.count('nat')} atoms", 4) as words:
-            element_of(words[0])
-            labels.append(words[0])
-            positions.append(vector(words[1:], _parse_fraction))
-    if len(lines.peek()) >= 4 and is_real(lines.peek()[3].partition("/")[0]):
-        raise lines.error(f"more atoms follow than nat = {len(labels)}; correct nat")
-    pbc = np.arange(3) < _PERIODIC_AXES.get(system.values.get("assume_isolated", ""), 3)
-    atoms = build_atoms(labels, np.reshape(positions, (-1, 3)) @ scales[unit or "alat"], cell, pbc)
-    if (moments := _read_moments(system, text, labels)).any():
-        atoms.set_initial_magnetic_moments(moments)
-    return atoms
+    exact = {one.label: n for n, one in enumerate(species)}
+    indices = {label.lower(): n for label, n in exact.items()} | exact
+    types, positions = [], []
+    for _ in range(count := system.count("nat")):
+        with lines.words(f"one of nat = {count} atoms", 4) as words:
+            positions.append(vector(words[1:], evaluate))
+        if not all(re.fullmatch(r"[01],?", flag) for flag in words[4:]) or len(words) not in (4, 7):
+            cause = f"{quote(' '.join(words[1:]))} is not three coordinates, with or without three flags"
+            raise lines.error(f"{cause}; remove the rest, or the blanks in an expression")
+        label = words[0].rstrip(",")
+        if (index := indices.get(label, indices.get(label.lower()))) is None:
+            raise lines.error(f"the atom {quote(label)} is not in ATOMIC_SPECIES; add it, or correct ntyp")
+        types.append(index)
+    if len(lines.peek()) >= 4 and re.match(r"[-+.(0-9]", lines.peek()[3]):
+        raise lines.error(f"more atoms follow than nat = {count}; correct nat")
+    return types, np.reshape(positions, (-1, 3)) @ scales[unit or "alat"]
 
 
 def _find_card(text: str, path: Path, name: str) -> tuple[Lines, str]:
@@ -103,7 +114,7 @@ def _find_card(text: str, path: Path, name: str) -> tuple[Lines, str]:
     return lines, matches[0][1].strip(" \t{}()").lower()
 
 
-def _read_cell(system: _System, text: str) -> tuple[np.ndarray, float]:
+def _read_cell(system: Namelists, text: str) -> tuple[np.ndarray, float]:
     """Return the cell and the length `alat`, in Å."""
     if "ibrav" not in system.values or (system.number("a") and system.number("celldm(1)")):
         raise file_error(system.path, "&SYSTEM must give ibrav, and at most one of A and celldm(1)")
@@ -121,7 +132,7 @@ def _read_cell(system: _System, text: str) -> tuple[np.ndarray, float]:
     return cell, alat or float(np.linalg.norm(cell[0]))
 
 
-def _bravais_cell(system: _System) -> np.ndarray:
+def _bravais_cell(system: Namelists) -> np.ndarray:
     """Return the cell of a non-zero ibrav in units of `alat`."""
     celldm = [system.number(f"celldm({n})") for n in range(2, 7)]
     if a := system.number("a"):
@@ -135,32 +146,21 @@ def _bravais_cell(system: _System) -> np.ndarray:
         raise file_error(system.path, f"ibrav and its lengths and angles give no cell: {error}") from None
 
 
-def _parse_fraction(word: str) -> float:
-    above, slash, below = word.partition("/")
-    if slash and not parse_real(below):
-        raise ValueError(f"{quote(word)} divides by zero")
-    return parse_real(above) / parse_real(below) if slash else parse_real(word)
-
-
-def _read_moments(system: _System, text: str, labels: list[str]) -> np.ndarray:
+def _read_moments(system: Namelists, count: int, types: list[int]) -> np.ndarray:
     """Return a moment for each atom, (atoms,) or (atoms, 3). Only its sign and direction are exact."""
-    noncollinear = system.values.get("noncolin", "f").lstrip(".").startswith("t")
+    noncollinear = system.is_on("noncolin") or system.number("nspin") == 4
     if not noncollinear and system.number("nspin") < 2:
-        return np.zeros(len(labels))
-    lines, _ = _find_card(text, system.path, "atomic_species")
-    moments = {}
-    for n in range(1, system.count("ntyp") + 1):
-        with lines.words("a species, its mass and its pseudopotential", 3) as words:
-            polar, azimuth = (np.radians(system.number(f"angle{i}({n})")) for i in (1, 2))
-            direction = np.array(
-                [np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)]
-            )
-            size = system.number(f"starting_magnetization({n})")
-            moments[words[0].lower()] = size * direction if noncollinear else size
-    if unknown := [label for label in labels if label.lower() not in moments]:
-        raise file_error(system.path, f"the atom {quote(unknown[0])} is not in ATOMIC_SPECIES; add it")
-    values = np.array([moments[label.lower()] for label in labels])
-    if system.number("tot_magnetization") and not values.any():
-        return np.full(len(labels), system.number("tot_magnetization") / max(len(labels), 1))
-    # Recent versions of pw.x take numbers above one as Bohr magnetons.
-    return values * (TYPICAL_VALENCE if np.abs(values).max(initial=0) <= 1 else 1)
+        return np.zeros(len(types))
+    sizes, polar, azimuth = (
+        np.array([system.number(f"{name}({n + 1})") for n in range(count)])
+        for name in ("starting_magnetization", "angle1", "angle2")
+    )
+    if system.number("tot_magnetization") and not sizes.any():
+        return np.full(len(types), system.number("tot_magnetization") / max(len(types), 1))
+    # Version 7 of pw.x takes all as Bohr magnetons once any of them reaches one.
+    sizes *= TYPICAL_VALENCE if np.abs(sizes).max(initial=0) < 1 else 1
+    if not noncollinear:
+        return sizes[types]
+    polar, azimuth = np.radians([polar, azimuth])
+    directions = [np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)]
+    return (sizes * directions).T[types]

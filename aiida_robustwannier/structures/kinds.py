@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from ase import Atoms
@@ -31,17 +31,38 @@ def set_kind_names(atoms: Atoms, names: Sequence[str]) -> None:
     atoms.set_array(_ARRAY, np.array(list(names), str))
 
 
-def element_of(label: str) -> str:
-    """Return the element in a label such as Fe, FE, Fe1, Fe_up, O2- or 26. A fault is a ValueError."""
+class UnclearLabelError(ValueError):
+    """A label could stand for either of two elements."""
+
+
+def readings(label: str) -> list[str]:
+    """Return the elements that a label can stand for, the usual one first: Ca and C for CA."""
     if re.fullmatch(r"[0-9]{1,3}", label) and 0 < int(label) < len(chemical_symbols):
-        return chemical_symbols[int(label)]
+        return [chemical_symbols[int(label)]]
     letters = re.split(r"[^A-Za-z]", label)[0][:2].capitalize()
     if letters == "D":
-        return "H"
-    for symbol in (letters, letters[:1]):
-        if atomic_numbers.get(symbol) and letters not in _DUMMIES:
-            return symbol
-    raise ValueError(f"{quote(label)} names no chemical element")
+        return ["H"]
+    symbols = () if letters in _DUMMIES else dict.fromkeys((letters, letters[:1]))
+    return [symbol for symbol in symbols if atomic_numbers.get(symbol)]
+
+
+def element_of(label: str) -> str:
+    """Return the element in a label such as Fe, FE, Fe1, Fe_up, O2- or 26. A fault is a ValueError."""
+    if not (symbols := readings(label)):
+        raise ValueError(f"{quote(label)} names no chemical element")
+    return symbols[0]
+
+
+def check_labels(labels: Iterable[str]) -> None:
+    """Refuse CA beside CB: where a second capital tells sites apart, it need not be part of a symbol."""
+    capitals = {label: readings(label) for label in labels if re.match(r"[A-Z]{2}", label)}
+    lettered = {symbols[0]: label for label, symbols in capitals.items() if symbols == [label[0]]}
+    for label, symbols in capitals.items():
+        if len(symbols) == 2 and symbols[1] in lettered:
+            raise UnclearLabelError(
+                f"the label {quote(label)} could be {symbols[0]}, or {symbols[1]} as "
+                f"{quote(lettered[symbols[1]])} is; write {symbols[0]} or {symbols[1]}_{label[1:]}"
+            )
 
 
 def kind_of(label: str) -> str:

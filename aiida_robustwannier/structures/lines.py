@@ -14,7 +14,7 @@ from ..core.errors import InputError
 from ..formats.fortran import parse_integer, parse_real
 from ..formats.source import file_error, quote
 from .check import MAX_ATOMS
-from .kinds import element_of, kind_of, set_kind_names
+from .kinds import check_labels, element_of, kind_of, set_kind_names
 
 
 class Lines:
@@ -77,6 +77,7 @@ def atom_count(word: str) -> int:
 
 def build_atoms(labels: Sequence[str], positions: ArrayLike, cell: ArrayLike, pbc: ArrayLike = True) -> Atoms:
     """Return atoms at Cartesian positions, with the elements and kinds that the labels name."""
+    check_labels(labels)
     symbols = [element_of(label) for label in labels]
     atoms = Atoms(symbols, np.reshape(positions, (-1, 3)), cell=cell, pbc=pbc)
     if (kinds := [kind_of(label) for label in labels]) != symbols:

@@ -1,6 +1,6 @@
 """VASP's POSCAR and CONTCAR.
 
-ASE's reader guesses the elements of an old file from words of its title, and refuses kinds such as Fe1.
+ASE's reader guesses the elements of an old file from any words of its title, and refuses kinds such as Fe1.
 """
 
 from __future__ import annotations
@@ -11,13 +11,13 @@ from pathlib import Path
 
 import numpy as np
 from ase import Atoms
-from ase.data import atomic_numbers
 
 from ..formats.fortran import is_integer, is_real, parse_real
-from ..formats.source import quote
+from ..formats.source import file_error, quote
 from .check import MAX_ATOMS
 from .kinds import element_of
 from .lines import Lines, atom_count, build_atoms, vector
+from .old_poscar import find_elements
 
 # A name can be that of a POTCAR, with its hash: Fe_pv/6a2f546d. These endings are no kinds.
 _POTCAR = re.compile(r"(_(sv|pv|s|h|d|2|3|GW|AE|new))*(/.*)?$")
@@ -34,12 +34,18 @@ def parse_poscar(text: str, path: Path) -> Atoms:
     cell, scale = lines.cell(), np.array(factors)
     if factors[0] < 0:  # It is the volume.
         scale = np.cbrt(-scale / (abs(np.linalg.det(cell)) or 1.0))
-    labels = _read_labels(lines, title)
-    cartesian = _read_mode(lines)
-    positions = []
-    for _ in labels:
-        with lines.words(f"one of {len(labels)} positions", 3) as words:
+    names, counts = _read_counts(lines)
+    line, cartesian = lines.number, _read_mode(lines)
+    positions, remarks = [], []
+    for _ in range(sum(counts)):
+        with lines.words(f"one of {sum(counts)} positions", 3) as words:
             positions.append(vector(words))
+            remarks.append(words[3:])
+    try:
+        names = names or find_elements(title, remarks, counts)
+    except ValueError as error:
+        raise file_error(path, f"{error}; add a line with their symbols above the counts", line) from None
+    labels = [name for name, count in zip(names, counts, strict=True) for _ in range(count)]
     # Velocities come after an empty line, so a position right here means that the counts are too small.
     if lines.peek() and len(words := lines.raw("").split()) >= 3 and all(map(is_real, words[:3])):
         raise lines.error(
@@ -49,7 +55,8 @@ def parse_poscar(text: str, path: Path) -> Atoms:
     return build_atoms(labels, (places if cartesian else places @ cell) * scale, cell * scale)
 
 
-def _read_labels(lines: Lines, title: str) -> list[str]:
+def _read_counts(lines: Lines) -> tuple[list[str], list[int]]:
+    """Return the names, which an old file lacks, and the number of atoms of each."""
     names: list[str] = []
     while not is_integer("".join(lines.peek()[:1])):
         with lines.words("the elements, and then their counts") as words:
@@ -59,13 +66,9 @@ def _read_labels(lines: Lines, title: str) -> list[str]:
     while not counts or (len(counts) < len(names) and is_integer("".join(lines.peek()[:1]))):
         with lines.words("the number of atoms of each element") as words:
             counts += map(atom_count, takewhile(is_integer, words))
-    if not names:
-        names = title.split()
-        if len(names) != len(counts) or not all(atomic_numbers.get(name) for name in names):
-            raise lines.error("the elements are not named; add a line with their symbols above the counts")
-    if len(names) != len(counts) or sum(counts) > MAX_ATOMS:
+    if len(names) not in (0, len(counts)) or sum(counts) > MAX_ATOMS:
         raise lines.error(f"the counts {counts} do not fit the elements {' '.join(names)}; correct them")
-    return [name for name, count in zip(names, counts, strict=True) for _ in range(count)]
+    return names, counts
 
 
 def _read_mode(lines: Lines) -> bool:

@@ -13,6 +13,7 @@ from ..formats.source import COMPRESSED_SUFFIXES, PathLike, blame, file_error, r
 from .check import check_structure, collinear_moments
 from .cif import parse_cif
 from .espresso import parse_espresso
+from .kinds import UnclearLabelError
 from .poscar import parse_poscar
 from .xsf import parse_xsf
 from .xyz import parse_xyz
@@ -42,12 +43,16 @@ def read_structure(path: PathLike) -> Atoms:
     """Return the structure in a file, checked and otherwise as it is written.
 
     It keeps its periodicity (`pbc`), its initial magnetic moments and its kinds (`kind_names`).
+    `info["passed_over"]` holds any keywords of a pw.x input that change the Hamiltonian.
     """
     text, file = read_text(path), Path(path)
     if _WEB_PAGE.match(text):
         raise file_error(path, "this is a web page or XML, not a structure; download the raw file again")
     with np.errstate(all="ignore"):  # Absurd numbers are refused by the checks.
-        atoms = _choose_parser(text, file)(text, file)
+        try:
+            atoms = _choose_parser(text, file)(text, file)
+        except UnclearLabelError as error:
+            raise file_error(path, str(error)) from None
         with blame(path):
             check_structure(atoms)
     moments = collinear_moments(atoms)

@@ -133,6 +133,7 @@ def test_wannier90_finds_its_neighbours_in_a_cell_that_was_skewed_and_rounded(tm
 
 def test_the_reference_structures_reduce_to_their_known_cells(shared_data):
     sizes = {"AlN": 4, "CaF2": 3, "Li2O": 3, "Al": 1, "Cu": 1, "Na": 1, "NiO_antiferromagnet": 4}
+    sizes |= {"Fe": 1, "SrTiO3": 5}
     for folder in ("insulators", "metals", "special"):
         for file in (shared_data / "structures" / folder).iterdir():
             atoms = read_structure(file)

@@ -83,7 +83,7 @@ def test_what_ase_writes_is_read_back(tmp_path, suffix):
             + " 2",
         ),
         ("x.xsf", XSF.replace("12 ", "Fe1 ").replace("8 ", "Fe2 ")),
-        ("x.in", PW.replace("Mg ", "Fe1 ").replace("\nO ", "\nFe2 ")),
+        ("x.in", re.sub(r"\w+\.upf", "Fe.upf", PW).replace("Mg ", "Fe1 ").replace("\nO ", "\nFe2 ")),
     ],
 )
 def test_tagged_kinds_are_kept(tmp_path, name, text):
@@ -160,6 +160,9 @@ FAULTS = [
     ("POSCAR", POSCAR.replace("2.1 2.1 0", "0 2.1 2.1"), r": .*no volume"),
     ("POSCAR", POSCAR.replace("1.0", "0.1"), r": each atom is 0.297 Å from its own image"),
     ("POSCAR", POSCAR.replace("Mg O", "Mg$(ls) O"), r": the kind 'Mg\$\(ls\)' cannot be written"),
+    ("x.xyz", XYZ.replace("Mg", "CA").replace("\nO", "\nCB"), r": the label 'CA' could be Ca, or C"),
+    ("x.xsf", XSF.replace("12 ", "HO1 ").replace("8 ", "HW "), r": the label 'HO1' could be Ho, or H"),
+    ("POSCAR", POSCAR.replace("Mg O", "NB NX"), r": the label 'NB' could be Nb, or N"),
     ("x.xyz", XYZ * 2, r", line 5: .*another structure follows"),
     ("x.xyz", XYZ.replace("2\n", "1\n", 1), r", line 4: .*more than 1 atoms"),
     ("x.xyz", XYZ.replace("2.1 2.1 2.1\n", "nan 0 0\n"), r", line 4: .*not a finite"),
@@ -176,7 +179,6 @@ FAULTS = [
     ("x.in", PW.replace("nat", "A=4 nat"), r", line 12: give the cell"),
     ("x.in", PW.replace("ibrav = 0", "ibrav = 77, A=4"), r": ibrav and its lengths"),
     ("x.in", PW.replace("nat", "space_group=225 nat"), r": space_group is not supported"),
-    ("x.in", PW.replace("nat", "tot_charge=1 nat"), r": tot_charge is not supported"),
 ]
 
 
