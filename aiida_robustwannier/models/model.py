@@ -101,7 +101,7 @@ class Model(ABC):
         """Return (nk, bands, bands), M(k, b) for one step."""
 
     @abstractmethod
-    def _gaussians(self, kpoints: np.ndarray, centres: np.ndarray, width: float) -> np.ndarray:
+    def gaussians(self, kpoints: np.ndarray, centres: np.ndarray, width: float) -> np.ndarray:
         """Return (nk, basis, functions), the Bloch sums of normalised Gaussians."""
 
     def _make_mesh(self, mesh: Sequence[int], shift: ArrayLike) -> Mesh:

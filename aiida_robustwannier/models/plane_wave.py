@@ -136,7 +136,7 @@ class PlaneWave(Model):
         table[tuple((self.waves - lowest).T)] = np.arange(len(self.waves))
         return table[tuple((waves - lowest).clip(-1, self._reach + 1).T)]
 
-    def _gaussians(self, kpoints: np.ndarray, centres: np.ndarray, width: float) -> np.ndarray:
+    def gaussians(self, kpoints: np.ndarray, centres: np.ndarray, width: float) -> np.ndarray:
         k, waves = kpoints[:, : self.dimension] @ self.reciprocal, self.waves @ self.reciprocal
         squares = (k**2).sum(axis=1)[:, None] + 2 * k @ waves.T + (waves**2).sum(axis=1)
         norm = (4 * np.pi * width**2) ** (self.dimension / 4) / np.sqrt(abs(np.linalg.det(self.cell)))

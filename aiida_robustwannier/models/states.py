@@ -58,7 +58,7 @@ class States:
         kpoints = self.overlaps.mesh.kpoints
         parts = [slice(start, start + BATCH) for start in range(0, len(kpoints), BATCH)]
         return np.concatenate(
-            [adjoint(self.coefficients[k]) @ self.model._gaussians(kpoints[k], places, width) for k in parts]
+            [adjoint(self.coefficients[k]) @ self.model.gaussians(kpoints[k], places, width) for k in parts]
         )
 
     def frame(self, gauge: np.ndarray, index: int = 0) -> Field:

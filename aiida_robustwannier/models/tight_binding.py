@@ -74,7 +74,7 @@ class TightBinding(Model):
         phases = np.exp(-2j * np.pi * self.positions @ (step / mesh.shape))
         return adjoint(vectors) @ (phases[:, None] * vectors[mesh.shifted(step)])
 
-    def _gaussians(self, kpoints: np.ndarray, centres: np.ndarray, width: float) -> np.ndarray:
+    def gaussians(self, kpoints: np.ndarray, centres: np.ndarray, width: float) -> np.ndarray:
         d, to_reduced = self.dimension, np.linalg.inv(self.cell)
         reach = np.ceil(GAUSSIAN_REACH * width * np.linalg.norm(to_reduced, axis=0)).astype(int) + 1
         around = np.indices(2 * reach + 1).reshape(d, -1).T - reach
