@@ -8,7 +8,7 @@ from typing import Any
 import click
 import numpy as np
 
-from ..core.errors import RobustWannierError
+from ..core.errors import InputError, RobustWannierError, WindowError
 from ..core.mesh import format_kpoint
 from ..core.options import Options
 from ..core.projection import Projection, diagnose_projection
@@ -17,7 +17,7 @@ from ..formats.amn import read_amn
 from ..formats.atomic import check_writable
 from ..formats.keywords import ranges
 from ..formats.seedname import Seed, find_stem, read_seedname
-from ..formats.source import blame, file_error, find_file
+from ..formats.source import file_error, find_file
 from .common import echo_json, echo_warnings, json_option, terminal_progress
 
 # A vortex line pierces hundreds of plaquettes; --json lists them all.
@@ -33,7 +33,8 @@ MOST_LISTED = 10
 def check(seedname: str, as_json: bool, amn: Path | None, plot: bool, force: bool) -> None:
     """Look for vortices in your own SEEDNAME.amn, and compare its spread with that of `gauge`.
 
-    The projections are orthonormalised and not minimised. The exit status is 0 whatever is found.
+    The projections are confined to the windows of the .win and orthonormalised, as wannier90.x does at
+    its start, and not minimised. The exit status is 0 whatever is found.
     """
     stem = find_stem(seedname)
     picture = Path(f"{stem}_vortices.png")
@@ -44,8 +45,10 @@ def check(seedname: str, as_json: bool, amn: Path | None, plot: bool, force: boo
     if path is None:
         raise file_error(seed.path("amn"), "no such file; let the DFT code write it, or name it with --amn")
     projections = _read_projections(path, seed)
-    with blame(path):
-        projection = diagnose_projection(seed.overlaps, projections)
+    try:
+        projection = diagnose_projection(seed.overlaps, projections, Options(**seed.settings))
+    except InputError as error:
+        raise type(error)(f"{seed.files[0] if isinstance(error, WindowError) else path}: {error}") from None
     report = _describe(projection) | _compare(seed, projections.shape[-1])
     if plot:
         _draw(seed, projection, picture, force)
@@ -59,6 +62,8 @@ def check(seedname: str, as_json: bool, amn: Path | None, plot: bool, force: boo
 def _read_projections(path: Path, seed: Seed) -> np.ndarray:
     """Return the columns of the file that Wannier90 would use."""
     projections = read_amn(path, seed.overlaps.mesh, seed.overlaps.num_bands)
+    if not projections.any():
+        raise file_error(path, "all its projections are zero; it is damaged, so write it again")
     if seed.win is None:
         return projections
     count = projections.shape[-1]

@@ -6,10 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .damage import check_overlaps
 from .errors import InputError
+from .linalg import adjoint
+from .options import Options
 from .overlaps import Overlaps
 from .spread import Spread, measure_spread
 from .verdict import check_continuity
+from .windows import Windows, find_windows
 
 # DFT states are converged to about this, so a smaller singular value of A leaves the gauge to noise.
 SINGULAR = 1e-5
@@ -32,8 +36,14 @@ class Projection:
     """(n, 3) Reduced k, each within one step of the mesh from a vortex."""
 
 
-def diagnose_projection(overlaps: Overlaps, projections: np.ndarray) -> Projection:
-    """Orthonormalise A_mn(k) = ⟨ψ_mk|g_n⟩, (nk, bands, functions) in mesh order, and look for vortices."""
+def diagnose_projection(
+    overlaps: Overlaps, projections: np.ndarray, options: Options | None = None
+) -> Projection:
+    """Orthonormalise A_mn(k) = ⟨ψ_mk|g_n⟩, (nk, bands, functions) in mesh order, and look for vortices.
+
+    With fewer functions than bands, A is first confined to the windows of `options`, as in Wannier90.
+    """
+    check_overlaps(overlaps)
     matrices = np.asarray(projections, complex)
     size, bands = overlaps.mesh.size, overlaps.num_bands
     if matrices.shape[:-1] != (size, bands) or not 1 <= matrices.shape[-1] <= bands:
@@ -43,20 +53,34 @@ def diagnose_projection(overlaps: Overlaps, projections: np.ndarray) -> Projecti
         )
     if not (np.abs(matrices) < LARGEST).all():
         raise InputError("the projections hold a number that is huge or not finite; compute them again")
-    left, values, right = np.linalg.svd(matrices, full_matrices=False)
-    gauge = left @ right
+    basis = None
+    if options and matrices.shape[-1] < bands:
+        basis = _choose_subspace(matrices, find_windows(overlaps, options, matrices.shape[-1]))
+    inside = matrices if basis is None else adjoint(basis) @ matrices
+    left, values, right = np.linalg.svd(inside, full_matrices=False)
+    gauge = left @ right if basis is None else basis @ left @ right
     rotated = overlaps.rotated(gauge)
     spread = measure_spread(rotated)
     verdict = check_continuity(rotated, centres=spread.centres)
     # Symmetry often puts a zero exactly on a k-point, where no phase need wind. At Γ alone it breaks nothing.
-    singular = overlaps.mesh.kpoints[_is_singular(matrices) & (size > 1)]
+    singular = overlaps.mesh.kpoints[_is_singular(inside, matrices) & (size > 1)]
     vortices = np.unique(np.vstack([verdict.vortices, singular]).round(10) % 1.0, axis=0)
     continuous = verdict.continuous and not len(singular)
     return Projection(gauge, values[:, -1] ** 2, spread, continuous, verdict.min_overlap, vortices)
 
 
-def _is_singular(matrices: np.ndarray) -> np.ndarray:
+def _choose_subspace(matrices: np.ndarray, windows: Windows) -> np.ndarray:
+    """Return the frozen states and the free ones nearest to the span of A (Souza et al., eq. 27)."""
+    span = np.linalg.svd(matrices * windows.outer[..., None], full_matrices=False)[0]
+    free = span * (windows.outer & ~windows.frozen)[..., None]
+    ranks = free @ adjoint(free)
+    bands = np.arange(matrices.shape[1])
+    ranks[:, bands, bands] += 2 * windows.frozen - 2 * ~windows.outer
+    return np.linalg.eigh(ranks)[1][..., -matrices.shape[-1] :]
+
+
+def _is_singular(inside: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     """Return (nk,), where the trial orbitals are linearly dependent, whatever the scale of each."""
     scales = np.linalg.norm(matrices, axis=1).max(axis=0)
-    scaled = matrices / np.maximum(scales, SINGULAR * scales.max() + np.finfo(float).tiny)
+    scaled = inside / np.maximum(scales, SINGULAR * scales.max() + np.finfo(float).tiny)
     return np.linalg.svd(scaled, compute_uv=False)[:, -1] < SINGULAR

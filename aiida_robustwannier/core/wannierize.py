@@ -7,6 +7,7 @@ from itertools import zip_longest
 
 import numpy as np
 
+from .damage import check_overlaps
 from .errors import InputError, NotRealError, RobustWannierError
 from .isolated import localise
 from .linalg import adjoint
@@ -22,8 +23,10 @@ def wannierize(
     """Return the continuous gauge of least spread, with its report.
 
     `progress` is called with a line of status now and then. Raises ChernError, NotContinuousError or
-    NotRealError, each with the report so far, and InputError or WindowError for options that cannot be met.
+    NotRealError, each with the report so far, and InputError or WindowError for damaged overlaps and for
+    options that cannot be met.
     """
+    check_overlaps(overlaps)
     options = options or Options()
     rng = np.random.default_rng(options.seed)
     size = options.num_wann or overlaps.num_bands

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ..core.damage import LARGEST_SINGULAR_VALUE
 from ..core.linalg import adjoint
 from ..core.mesh import Mesh, format_kpoint
 from .neighbours import Links
 from .source import file_error
 
-# Exact overlaps have no singular value above one. Ultrasoft and PAW ones pass it by a few per cent at most.
-LARGEST_SINGULAR_VALUE = 1.2
+# Ultrasoft and PAW overlaps seldom pass one by more than this.
 SUSPECT_SINGULAR_VALUE = 1.05
 # A state that keeps less than 1 % of its weight from one k-point to the next has left the group.
 SMALL_SINGULAR_VALUE = 0.1

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.damage import check_overlaps
 from ..core.errors import InputError
 from ..core.mesh import ROUNDING
 from ..core.overlaps import Overlaps
@@ -21,7 +22,7 @@ from .neighbours import Links, read_links
 from .nnkp import Nnkp, read_nnkp, read_nnkp_geometry
 from .sanity import check_links
 from .settings import read_settings
-from .source import COMPRESSED_SUFFIXES, PathLike, file_error, find_file, open_source
+from .source import COMPRESSED_SUFFIXES, PathLike, blame, file_error, find_file, open_source
 from .win import Win, format_win, read_win
 
 EXTENSIONS = (".win", ".mmn", ".nnkp", ".eig", ".amn", ".wout", ".chk")
@@ -89,6 +90,8 @@ def read_seedname(path: PathLike, *, need_energies: bool = False) -> Seed:
     overlaps = Overlaps(
         setup.cell, setup.mesh, links.stencil, links.matrices, energies, setup.spinors, gamma_only
     )
+    with blame(mmn):
+        check_overlaps(overlaps)
     files = list(dict.fromkeys(filter(None, (setup.path, mmn, eig, nnkp))))
     return Seed(stem, _first_order(overlaps, warnings), settings, warnings, win, files)
 

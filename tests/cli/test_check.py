@@ -5,11 +5,14 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from aiida_robustwannier import wannierize, write_amn, write_seedname
+from aiida_robustwannier import Options, wannierize, write_amn, write_seedname
 from aiida_robustwannier.cli import main
 from aiida_robustwannier.core.linalg import adjoint
 from aiida_robustwannier.core.mesh import Mesh
-from aiida_robustwannier.models import PlaneWave, haldane
+from aiida_robustwannier.formats.win import WINDOWS
+from aiida_robustwannier.models import PlaneWave, diagnose_projection, haldane
+from tests.formats.samples import Sample
+from tests.formats.wannier90 import run_wannier90
 
 
 def check(*arguments):
@@ -100,3 +103,43 @@ def test_only_plot_writes_a_file_and_only_force_replaces_it(insulator, tmp_path)
     assert (check(seed, "--plot").exit_code, picture.read_text()) == (1, "mine")
     findings(seed, "--plot", "--force")
     assert picture.read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.programs
+@pytest.mark.parametrize("windows", [["dis_win_min"], ["dis_win_max"], ["dis_froz_max"], WINDOWS])
+def test_the_start_is_that_of_wannier90_within_any_windows(tmp_path, windows):
+    sample = Sample((4, 4, 4), 5, spacing=4)
+    levels = sample.energies
+    limits = [*np.median(levels[:, [0, 4]], axis=0), levels[:, 1].min() + 0.01, levels[:, 2].min() - 0.01]
+    keywords = "".join(f"{name} {limits[WINDOWS.index(name)]}\n" for name in windows)
+    seed = sample.read(tmp_path, win=sample.win(f"{keywords}dis_num_iter 0\nnum_iter 0\n", functions=2))
+    gauge = wannierize(seed.overlaps, Options(num_wann=2)).gauge
+    write_amn(seed.path("amn"), gauge @ [[1, 0.2], [0.1j, 0.7]], seed.overlaps.mesh)
+    start = run_wannier90(seed.stem)
+    confined = diagnose_projection(seed.overlaps, gauge @ [[1, 0.2], [0.1j, 0.7]], Options(**seed.settings))
+    assert confined.spread.invariant == pytest.approx(start.spread_invariant, rel=1e-6)
+    assert confined.spread.off_diagonal == pytest.approx(start.spread_off_diagonal, rel=1e-6)
+    assert findings(seed.stem)["spread"] == pytest.approx(confined.spread.total, rel=1e-8)
+
+
+def test_a_window_that_cuts_off_the_trial_orbital_breaks_the_start(tmp_path):
+    sample = Sample((4, 4, 4), 2, spacing=6)
+    seed = sample.read(tmp_path)
+    lowest = wannierize(seed.overlaps, Options(split=True)).gauge[:, :, :1]
+    write_amn(seed.path("amn"), lowest, seed.overlaps.mesh)
+    sample.save(tmp_path, win=sample.win(functions=1))
+    assert findings(seed.stem)["continuous"]
+    sample.save(tmp_path, win=sample.win(f"dis_win_min {sample.energies.min() + 1e-3}", functions=1))
+    found = findings(seed.stem)
+    assert not found["continuous"]
+    assert sample.kpoints[sample.energies[:, 0].argmin()].tolist() in found["vortices"]
+    sample.save(tmp_path, win=sample.win("dis_win_min 50", functions=1))
+    outcome = check(seed.stem)
+    assert outcome.exit_code == 1
+    assert "x.win: the outer window holds 0 states" in outcome.stderr
+
+
+def test_an_amn_of_zeros_is_a_damaged_file(insulator, tmp_path):
+    outcome = check(write_case(tmp_path, insulator[0], 0 * insulator[1][:, :, :1]))
+    assert outcome.exit_code == 1
+    assert "x.amn: all its projections are zero" in outcome.stderr

@@ -5,11 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from aiida_robustwannier import InputError, Options, Report, use_threads, wannierize
+from aiida_robustwannier import InputError, Options, Report, use_threads, wannierize, write_amn
 from aiida_robustwannier.core.linalg import adjoint
 from aiida_robustwannier.core.spread import measure_spread
 from aiida_robustwannier.models import TightBinding, kane_mele
 from tests.core.random_models import random_model, rebased, scrambled
+from tests.formats.samples import Sample
+from tests.formats.wannier90 import run_wannier90
 
 seeded = settings(max_examples=20, deadline=None, derandomize=True, database=None)
 meshes = st.lists(st.integers(1, 5), min_size=1, max_size=3)
@@ -71,12 +73,22 @@ def test_without_minimising_the_result_is_the_construction_and_says_so():
     assert "not minimised" in bare.warnings[0]
 
 
-def test_the_report_adds_up_and_survives_json():
+@pytest.mark.programs
+@pytest.mark.parametrize("options", [Options(), Options(minimize=False), Options(num_wann=2)])
+def test_the_three_parts_of_the_spread_are_those_of_wannier90(tmp_path, options):
+    sample = Sample((5, 4, 4), 3)
+    seed = sample.read(tmp_path, win=sample.win("num_iter 0\ndis_num_iter 0\n", options.num_wann))
+    result = wannierize(seed.overlaps, options)
+    write_amn(seed.path("amn"), result.gauge, seed.overlaps.mesh)
+    wout = run_wannier90(seed.stem)
+    for part in ("spread_invariant", "spread_diagonal", "spread_off_diagonal"):
+        assert getattr(wout, part) > 1e-5
+        assert getattr(result.report, part) == pytest.approx(getattr(wout, part), abs=1e-8)
+
+
+def test_the_report_ends_the_history_and_survives_json():
     result = wannierize(random_model(7, 1, 3, 2).overlaps((6, 6)))
     report = result.report
-    assert report.spread_invariant + report.spread_diagonal + report.spread_off_diagonal == pytest.approx(
-        report.spread
-    )
     assert result.history[-1] == pytest.approx(report.spread, rel=1e-4)
     assert Report.from_dict(json.loads(json.dumps(report.to_dict(), allow_nan=False))) == report
 
