@@ -32,9 +32,24 @@ class States:
 
 def read_states(saved: Path, index: int) -> States:
     """Read the k-point of that index, counted from 0, in pw.x's `.save` folder."""
-    path = saved / f"wfc{index + 1}.dat"
-    if not path.is_file():
-        raise InputError(f"{path} is missing; run pw.x again, in a build without HDF5")
+    for ending, read in ((".dat", _read_fortran), (".hdf5", _read_hdf5)):
+        if (path := saved / f"wfc{index + 1}{ending}").is_file():
+            return read(path)
+    raise InputError(f"{saved} has neither wfc{index + 1}.dat nor wfc{index + 1}.hdf5; run pw.x again")
+
+
+def _read_hdf5(path: Path) -> States:
+    try:
+        import h5py
+    except ImportError:
+        raise InputError(f"this pw.x saves HDF5; to read {path}, run `pip install h5py`") from None
+    with h5py.File(path) as file:
+        miller = file["MillerIndices"]
+        reciprocal = np.array([miller.attrs[f"bg{axis}"] for axis in (1, 2, 3)])
+        return States((file.attrs["xk"] + miller[:] @ reciprocal) / Bohr, file["evc"][:].view(complex))
+
+
+def _read_fortran(path: Path) -> States:
     with FortranFile(path) as file:
         kpoint = file.read_record("i4", "(3,)f8", "i4", "i4", "f8")[1]
         bands = file.read_ints()[3]
