@@ -1,10 +1,10 @@
 #!/usr/bin/env bash
-# Run a command against a small real cluster: SLURM, PostgreSQL and RabbitMQ, with an AiiDA profile for them.
+# Run a command against a small real cluster: SLURM behind SSH, with an AiiDA profile on PostgreSQL and RabbitMQ.
 #
 #     bash scripts/cluster.sh aiida-robustwannier screen examples/silicon.cif --pseudos FOLDER
 #
-# The services live in network and process namespaces of their own. They can reach loopback and nothing else,
-# meet no service of the machine, and cannot outlive the script. The profile is thrown away at the end.
+# The services live in namespaces of their own. They can reach loopback and nothing else, meet no service of the
+# machine, and cannot outlive the script. The profile and the SSH keys are thrown away at the end.
 # It needs root or sudo, and aiida-robustwannier on PATH or in .venv.
 set -euo pipefail
 
@@ -14,18 +14,19 @@ source "$root/scripts/packages.sh"
 
 [ $# -gt 0 ] || fail "give the command to run, such as: aiida-robustwannier screen FOLDER --pseudos FOLDER"
 postgres=$(find /usr/lib/postgresql -name initdb -printf '%h\n' 2>/dev/null | sort -V | tail -n 1) || true
-PATH=$PATH:$root/.venv/bin:/usr/sbin:/sbin
-for program in slurmctld slurmd sbatch munged ip /usr/lib/rabbitmq/bin/rabbitmq-server "$postgres/initdb"; do
+have aiida-robustwannier || PATH=$root/.venv/bin:$PATH
+PATH=$PATH:/usr/sbin:/sbin
+packages="slurmctld slurmd slurm-client munge openssh-server iproute2 rabbitmq-server postgresql"
+for program in slurmctld slurmd sbatch munged sshd ip /usr/lib/rabbitmq/bin/rabbitmq-server "$postgres/initdb"; do
     # Installing them would also start them as system services, so that is left to the user.
-    have "$program" ||
-        fail "$program is missing. Install: slurmctld slurmd slurm-client munge iproute2 rabbitmq-server postgresql"
+    have "$program" || fail "$program is missing. Install: $packages"
 done
 for program in verdi pw.x pw2wannier90.x open_grid.x wannier90.x; do
     have "$program" || fail "$program is missing; run scripts/setup.sh"
 done
 
 if [ -z "${IN_OWN_NAMESPACES:-}" ]; then
-    as_root env PATH="$PATH" IN_OWN_NAMESPACES=1 unshare --net --uts --ipc --pid --mount-proc --kill-child \
+    as_root env PATH="$PATH" IN_OWN_NAMESPACES=1 unshare --net --uts --ipc --pid --mount --mount-proc --kill-child \
         bash "${BASH_SOURCE[0]}" "$@"
     exit
 fi
@@ -109,6 +110,34 @@ END
     wait_for "$state/slurm.log" bash -c 'sinfo --noheader --format %T | grep -qx idle'
 }
 
+start_ssh() {
+    local home=$state/ssh
+    mkdir -m 700 "$home"
+    ssh-keygen -q -t ed25519 -N "" -f "$home/host_key"
+    ssh-keygen -q -t ed25519 -N "" -f "$home/user_key"
+    # sshd insists on /run/sshd. This /run is seen only in our namespace.
+    mount -t tmpfs -o mode=755 tmpfs /run
+    mkdir -m 755 /run/sshd
+    cat >"$home/sshd_config" <<END
+ListenAddress 127.0.0.1:22
+HostKey $home/host_key
+PidFile none
+AllowUsers root
+AuthenticationMethods publickey
+AuthorizedKeysFile $home/user_key.pub
+# The keys lie below a temporary folder that everyone can write to.
+StrictModes no
+# Without PAM, an account that has no password counts as locked.
+UsePAM yes
+PermitUserRC no
+DisableForwarding yes
+SetEnv HOME=$home SLURM_CONF=$SLURM_CONF
+Subsystem sftp internal-sftp -d $home
+END
+    "$(command -v sshd)" -f "$home/sshd_config" -E "$state/ssh.log"
+    wait_for "$state/ssh.log" bash -c ': </dev/tcp/127.0.0.1/22'
+}
+
 make_profile() {
     python=$(dirname "$(command -v verdi)")/python
     "$python" -W ignore "$root/scripts/cluster_profile.py" "$state"
@@ -117,16 +146,18 @@ make_profile() {
 stop_services() {
     set +e
     verdi daemon stop >/dev/null 2>&1
-    echo "SLURM completed $(grep -sc JobState=COMPLETED "$state/jobs.log") jobs. Stopping the services." >&2
+    echo "SLURM completed $(grep -sc JobState=COMPLETED "$state/jobs.log") jobs, and SSH had" \
+        "$(grep -sc "Accepted publickey" "$state/ssh.log") logins. Stopping the services." >&2
     # This shell is the first process of its namespace, so the kernel ends all the others with it.
     rm -rf "$state"
 }
 
 trap stop_services EXIT
-echo "Starting PostgreSQL, RabbitMQ and SLURM." >&2
+echo "Starting PostgreSQL, RabbitMQ, SLURM and SSH." >&2
 start_network
 start_postgres
 start_rabbitmq
 start_slurm
+start_ssh
 make_profile
 "$@"
