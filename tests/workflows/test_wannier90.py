@@ -43,6 +43,7 @@ def find_neighbours(cell, mesh, code=None, options=None, **keywords):
     ],
     ids=["slab", "strained", "tilted"],
 )
+@pytest.mark.chain
 def test_a_failed_neighbour_search_is_repeated_with_other_settings(cell, mesh):
     node, jobs = find_neighbours(cell, mesh)
     assert jobs[0].exit_status == 301
@@ -77,6 +78,7 @@ def test_a_skewed_supercell_gets_a_wider_search_for_its_wigner_seitz_cell(tmp_pa
     assert "aiida_hr.dat" in node.outputs.retrieved.base.repository.list_object_names()
 
 
+@pytest.mark.chain
 def test_a_stated_error_fails_at_once_although_wannier90_exits_with_zero():
     node, (job,) = find_neighbours(FCC, (2, 2, 2), no_such_keyword=1)
     assert (job.exit_status, node.exit_status) == (300, 402)

@@ -40,6 +40,7 @@ def wout_of(run):
     return parse_wout(run.outputs.wannier90_files.base.repository.get_object_content("aiida.wout"))
 
 
+@pytest.mark.chain
 def test_silicon_gets_four_functions_on_its_bonds(run):
     report, atoms = report_of(run), run.outputs.structure.get_ase()
     assert report["spread"] == pytest.approx(6.42, abs=0.02)
@@ -50,6 +51,7 @@ def test_silicon_gets_four_functions_on_its_bonds(run):
         assert both.get_distances(2, [0, 1], mic=True) == pytest.approx([5.431 * 3**0.5 / 8] * 2, abs=1e-3)
 
 
+@pytest.mark.chain
 def test_wannier90_has_nothing_left_to_do(run):
     log = wout_of(run)
     assert log.converged
@@ -64,6 +66,7 @@ def test_every_output_descends_from_the_structure_through_calculations(run):
     assert [link.link_label for link in outputs if link.node.pk not in descendants] == []
 
 
+@pytest.mark.chain
 def test_the_bands_agree_on_the_mesh_and_eta_is_their_distance(run):
     dft, wannier = run.outputs.dft_bands.get_bands()[:, :4], run.outputs.wannier_bands.get_bands()
     assert run.outputs.wannier_bands.labels[0] == (0, "GAMMA")
@@ -160,6 +163,7 @@ def first_time(folder, command):
     return f"mkdir '{folder}/once' 2>/dev/null && {{ {command}; }}"
 
 
+@pytest.mark.chain
 def test_pw2wannier90_gets_more_memory_after_running_out(run, tmp_path):
     node = rerun_pw2wannier90(run, first_time(tmp_path, "ulimit -d 30000"), max_memory_kb=30000)
     assert node.is_finished_ok
