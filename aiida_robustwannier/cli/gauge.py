@@ -16,6 +16,7 @@ from . import common
 
 if TYPE_CHECKING:
     from ..core.result import Result
+    from ..formats.changes import Handover
     from ..formats.seedname import Seed
 
 
@@ -24,6 +25,12 @@ if TYPE_CHECKING:
 @common.json_option
 @click.option(
     "--output", "-o", type=click.Path(path_type=Path), metavar="FILE", help="Write here, not to SEEDNAME.amn."
+)
+@click.option(
+    "--write-win",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Write a copy of SEEDNAME.win with the changes that wannier90.x needs.",
 )
 @click.option("--force", is_flag=True, help="Replace files that exist.")
 @common.minimize_option
@@ -41,6 +48,7 @@ def gauge(
     seedname: str,
     as_json: bool,
     output: Path | None,
+    write_win: Path | None,
     force: bool,
     plot: bool,
     threads: int | None,
@@ -63,11 +71,15 @@ def gauge(
     from ..core.options import Options
     from ..core.wannierize import wannierize
     from ..formats.amn import write_amn
+    from ..formats.atomic import write_text
+    from ..formats.handover import hand_over
     from ..formats.seedname import find_stem, read_seedname
 
     target = output or Path(f"{find_stem(seedname)}.amn")
     seed = read_seedname(seedname, need_energies=choices["split"])
-    _check_targets(seed, target, plot, force)
+    taken = _check_targets(seed, target, plot, force)
+    if write_win:
+        _check_win_target(seed, write_win, taken, force)
     try:
         with use_threads(threads or available_threads()), common.terminal_progress() as progress:
             result = wannierize(seed.overlaps, Options(**seed.settings, **choices), progress)
@@ -75,10 +87,14 @@ def gauge(
         _report_refusal(seed, error, as_json, target if plot else None, force)
         source = seed.files[0] if isinstance(error, InputError) else seed.stem
         raise type(error)(f"{source}: {error}") from None
-    result.report.warnings[:0] = seed.warnings
+    handover = hand_over(seed, result)
+    result.report.warnings[:0] = dict.fromkeys(seed.warnings + handover.warnings)
     pictures = _draw(seed, result, target, force) if plot else []
+    if write_win:
+        write_text(write_win, handover.apply(seed.win), force)
     write_amn(target, result.gauge, seed.overlaps.mesh, force=force)
-    _report(seed, result, [target, *pictures], as_json)
+    _show(result.report.to_dict(), as_json)
+    _advise(seed, handover, [target, *pictures], write_win, as_json)
 
 
 def _resume_collection() -> None:
@@ -86,18 +102,34 @@ def _resume_collection() -> None:
     gc.enable()
 
 
-def _check_targets(seed: Seed, target: Path, plot: bool, force: bool) -> None:
-    """Refuse before the work what could not be written after it."""
+def _check_targets(seed: Seed, target: Path, plot: bool, force: bool) -> list[Path]:
+    """Return the files to write, and refuse before the work what could not be written after it."""
     from ..formats.atomic import check_writable
 
     if target.exists() and any(target.samefile(file) for file in seed.files):
         raise InputError(f"{target}: this is an input file and was left as it is; choose another --output")
-    check_writable(target, force)
+    paths = [target]
     if plot:
         from ..plots.pictures import picture_paths
 
-        for path in picture_paths(_picture_stem(target)):
-            check_writable(path, force)
+        paths += picture_paths(_picture_stem(target))
+    for path in paths:
+        check_writable(path, force)
+    return paths
+
+
+def _check_win_target(seed: Seed, path: Path, taken: list[Path], force: bool) -> None:
+    """Even --force replaces only an earlier copy, for a .win is typed by hand and cannot be made again."""
+    from ..formats.atomic import check_writable
+    from ..formats.changes import is_our_copy
+
+    check_writable(path, force=True)
+    reserved = [*taken, *seed.files, *map(seed.path, ("amn", "mmn", "eig", "nnkp"))]
+    if os.path.realpath(path) in map(os.path.realpath, reserved):
+        raise InputError(f"{path}: this is one of the run's own files; give --write-win another name")
+    if os.path.lexists(path) and not is_our_copy(path):
+        raise InputError(f"{path}: the file exists and was left as it is; give --write-win a new name")
+    check_writable(path, force)
 
 
 def _picture_stem(target: Path) -> str:
@@ -133,11 +165,13 @@ def _show(report: dict[str, Any], as_json: bool) -> None:
         common.print_report(report)
 
 
-def _report(seed: Seed, result: Result, files: list[Path], as_json: bool) -> None:
-    from ..formats.handover import hand_over
-
-    _show(result.report.to_dict(), as_json)
-    click.echo(f"\nWrote {', '.join(map(str, files))}", err=as_json)
+def _advise(seed: Seed, handover: Handover, files: list[Path], copy: Path | None, as_json: bool) -> None:
+    name = seed.path("win").name
+    lines = [f"\nWrote {', '.join(map(str, filter(None, [*files, copy])))}"]
     if files[0] != seed.path("amn"):
-        click.echo(f"wannier90.x reads it under the name {seed.path('amn')}.", err=as_json)
-    click.echo(hand_over(seed, result).describe(seed.path("win").name), err=as_json)
+        lines.append(f"wannier90.x reads {files[0]} under the name {seed.path('amn')}.")
+    lines.append(handover.describe(name))
+    if copy and handover:
+        place = "" if copy == seed.path("win") else f"; put it in the place of {name}"
+        lines.append(f"\n{copy} has these changes made{place}.")
+    click.echo("\n".join(lines), err=as_json)

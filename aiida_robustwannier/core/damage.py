@@ -29,10 +29,10 @@ def check_overlaps(overlaps: Overlaps) -> None:
 
 def _find_vanishing(overlaps: Overlaps, alive: np.ndarray) -> str | None:
     """Name a family of rows (nb, nk, bands) of which none is alive."""
-    links = alive.any(axis=2)
+    links = np.asarray(alive.any(axis=2))
     if not links.any():
         return "all overlaps"
-    reached = links.any(axis=0)
+    reached = np.asarray(links.any(axis=0))
     reached[overlaps.neighbours[links]] = True
     if not reached.all():
         return f"all overlaps at k = {format_kpoint(overlaps.mesh.kpoints[reached.argmin()])}"

@@ -13,6 +13,8 @@ from .errors import InputError
 
 # Steps whose lengths agree to this, in 1/Å, share a weight. It is Wannier90's default `kmesh_tol`.
 SHELL_TOLERANCE = 1e-6
+# A cell typed with four digits splits a shell by less than this, and Wannier90 needs it joined again.
+ROUNDED_SHELL = 1e-3
 # Σ w b bᵀ may miss the identity by this: a cell typed with four digits breaks its symmetry as much.
 COMPLETENESS_TOLERANCE = 2e-3
 # A cell with a smaller share of the volume that its edges could span is flat.
@@ -55,6 +57,12 @@ class Stencil:
         half = np.array(sorted({tuple(step) for step in forward.tolist()}), int).reshape(-1, 3)
         if not len(half) or not half.any(axis=1).all():
             raise InputError("a k-point is listed as its own neighbour, or has none")
+        if (rank := np.linalg.matrix_rank(half)) < 3:
+            span = "line" if rank == 1 else "plane"
+            raise InputError(
+                f"the {2 * len(half)} neighbours of a k-point span only a {span}; "
+                "even a sheet or a chain needs them in all three directions, as wannier90.x -pp chooses them"
+            )
         vectors = half / shape @ reciprocal_cell(cell)
         return cls(half, vectors, _solve_weights(vectors))
 
@@ -108,9 +116,14 @@ def _solve_weights(vectors: np.ndarray) -> np.ndarray:
     """Solve Σ w b bᵀ = 1 with one weight a shell, as Wannier90 does, or failing that one a step."""
     lengths = np.linalg.norm(vectors, axis=1)
     dyads = np.einsum("bi,bj->ijb", vectors, vectors).reshape(9, -1)
-    leaders = (np.abs(lengths[:, None] - lengths) < SHELL_TOLERANCE).argmax(axis=1)
-    shells = (leaders[:, None] == np.flatnonzero(np.bincount(leaders))).astype(float)
-    for groups, tolerance in ((shells, 10 * SHELL_TOLERANCE), (np.eye(len(vectors)), COMPLETENESS_TOLERANCE)):
+    for width, tolerance in (
+        (SHELL_TOLERANCE, 10 * SHELL_TOLERANCE),
+        (ROUNDED_SHELL, COMPLETENESS_TOLERANCE),
+        (0, COMPLETENESS_TOLERANCE),
+    ):
+        together = (np.abs(lengths[:, None] - lengths) < width) | np.eye(len(vectors), dtype=bool)
+        leaders = together.argmax(axis=1)
+        groups = (leaders[:, None] == np.flatnonzero(np.bincount(leaders))).astype(float)
         system = dyads @ groups
         scale = np.linalg.norm(system, axis=0)
         weights = groups @ (np.linalg.lstsq(system / scale, np.eye(3).ravel(), rcond=1e-5)[0] / scale)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 
 from ..core.overlaps import Overlaps
 from ..core.result import Result
+from .changes import Handover
 from .keywords import integer, logical
 from .projections import count_projections
+from .repairs import repair
 from .seedname import Seed
 from .settings import OTHER_FUNCTIONALS
-from .win import Win, format_block, format_keywords
+from .win import Win
 
 # Wannier90 refits its guides every `num_guide_cycles` steps, from the principal logarithm along three
 # neighbours. That throws a centre far from the origin onto another branch, so the refit is put off for good.
@@ -23,42 +25,10 @@ NEVER = 1_000_000
 # In radians. A phase this far from ±π does not cross it in the small steps that are left to Wannier90.
 BRANCH_MARGIN = 0.3
 # These make Wannier90 pass over the .amn, or minimise something else.
-_SWITCHED_OFF = ("use_bloch_phases", "postproc_setup", *OTHER_FUNCTIONALS)
-_DROPPED = ("restart", "select_projections", "slwf_num", "dis_spheres_num", "conv_noise_amp")
-
-
-@dataclass(frozen=True)
-class Handover:
-    """The changes that a .win needs."""
-
-    parameters: dict[str, Any] = field(default_factory=dict)
-    """Keywords to set."""
-    projections: list[str] = field(default_factory=list)
-    """The lines of the block `projections`, where it needs new ones."""
-    remove: list[str] = field(default_factory=list)
-    """Keywords and blocks to delete first. Those that are set again are among them."""
-    final: bool = True
-    """Wannier90 has nothing left to do. Otherwise the gauge is only its start."""
-
-    def __bool__(self) -> bool:
-        return bool(self.parameters or self.projections or self.remove)
-
-    @property
-    def lines(self) -> list[str]:
-        """The lines to add."""
-        block = format_block("projections", self.projections) if self.projections else []
-        return format_keywords(self.parameters) + block
-
-    def describe(self, name: str) -> str:
-        """Return the advice for the .win called `name`, as plain text."""
-        aim = f"wannier90.x {'keeps' if self.final else 'starts from'} this gauge"
-        if not self:
-            return f"{aim} with {name} as it is."
-        names = ["the block projections" if item == "projections" else item for item in self.remove]
-        steps = [f"remove {', '.join(names)} from {name}"] if names else []
-        steps += [f"add these lines{'' if names else f' to {name}'}:\n"] if self.lines else []
-        advice = f"So that {aim}, {', and '.join(steps)}{'' if self.lines else '.'}"
-        return "\n".join([advice, *(f"    {line}" for line in self.lines)])
+_SWITCHED_OFF = ("use_bloch_phases", "postproc_setup", "cp_pp", "dis_froz_proj", *OTHER_FUNCTIONALS)
+_DROPPED = ("restart", "select_projections", "slwf_num", "slwf_centres", "conv_noise_amp", "nnkpts")
+# These would change the subspace.
+_SUBSPACE = ("dis_spheres_num", "dis_spheres_first_wann", "dis_spheres", "dis_proj_min", "dis_proj_max")
 
 
 def guided_input(centres: ArrayLike, *, spinors: bool = False, entangled: bool = False) -> Handover:
@@ -83,7 +53,8 @@ def hand_over(seed: Seed, result: Result) -> Handover:
         parameters["num_iter"] = 0
     projections: list[str] = []
     remove = _find_obstacles(win) if win else []
-    remove += ["gamma_only"] if win and win.gamma_only and not overlaps.gamma_only else []
+    halved = seed.neighbours < 2 * len(overlaps.stencil.steps)
+    remove += ["gamma_only"] if win and win.gamma_only and not (overlaps.gamma_only and halved) else []
     if needs_guides(overlaps, result.gauge, centres):
         guided = guided_input(centres, spinors=overlaps.spinors)
         parameters, projections = guided.parameters | parameters, guided.projections
@@ -92,14 +63,23 @@ def hand_over(seed: Seed, result: Result) -> Handover:
         # The user's projections would guide our functions to the wrong places, or miscount the .amn.
         remove += ["guiding_centres"] if win.is_on("guiding_centres") else []
         remove += [] if count_projections(win) in (0, functions) else ["projections"]
+        both = win.is_on("auto_projections") and "projections" in win.keywords.blocks
+        remove += ["auto_projections"] if both else []
     final = bool(result.report.converged) or "num_iter" in parameters
-    if win is None:
-        return Handover(parameters, projections, final=final)
+    # Differences of a higher order have their minimum elsewhere.
+    final &= seed.neighbours <= 2 * len(overlaps.stencil.steps)
+    changes = repair(seed, Handover(parameters, projections, remove, final))
+    return _without_needless(win, changes) if win else changes
+
+
+def _without_needless(win: Win, changes: Handover) -> Handover:
+    """Set only what is not set, and remove only what is there."""
+    parameters, projections, remove = changes.parameters, changes.projections, changes.remove
     parameters = {name: value for name, value in parameters.items() if not _is_set(win, name, value)}
     if projections and _has_projections(win, projections):
         projections, remove = [], [name for name in remove if name != "projections"]
-    present = [name for name in (*remove, *parameters) if win.keywords.line_of(name)]
-    return Handover(parameters, projections, present, final)
+    present = [name for name in dict.fromkeys((*remove, *parameters)) if win.keywords.line_of(name)]
+    return replace(changes, parameters=parameters, projections=projections, remove=present)
 
 
 def needs_guides(overlaps: Overlaps, gauge: np.ndarray, centres: ArrayLike) -> bool:
@@ -117,10 +97,10 @@ def needs_guides(overlaps: Overlaps, gauge: np.ndarray, centres: ArrayLike) -> b
 
 
 def _find_obstacles(win: Win) -> list[str]:
-    return [name for name in _SWITCHED_OFF if win.is_on(name)] + list(_DROPPED)
+    return [name for name in _SWITCHED_OFF if win.is_on(name)] + [*_DROPPED, *_SUBSPACE]
 
 
-def _is_set(win: Win, name: str, value: bool | int) -> bool:
+def _is_set(win: Win, name: str, value: Any) -> bool:
     entries = win.keywords.values.get(name, [])
     try:
         return [(logical if isinstance(value, bool) else integer)(entry.text) for entry in entries] == [value]

@@ -27,6 +27,7 @@ _KEYWORD = re.compile(r"([a-z][a-z0-9_]*)\s*[=:]?\s*(.*)")
 _BOUNDARY = re.compile(r"(begin|end)(?:[\s=:_]+|(?=unit_cell|kpoint|atoms_|projections)|$)(\w*)")
 # Word processors and web pages put these in; Ctrl-Z ends files from DOS.
 _TYPOGRAPHY = {0x2212: "-", 0x2013: "-", 0xFEFF: None, 0x200B: None, 0x1A: None}
+_ODD_SPACE = re.compile(r"[^\S \t\n]")
 
 
 class Entry(NamedTuple):
@@ -53,6 +54,11 @@ class Block:
         """Their texts."""
         return [entry.text for entry in self.entries]
 
+    @property
+    def span(self) -> range:
+        """The numbers of its lines, with `begin` and `end`."""
+        return range(self.line, self.line + self.text.count("\n") + 2)
+
     def split_first(self) -> tuple[Entry, Block]:
         """Return the first row, such as a unit or a count, and the block below it."""
         start = len(self.text) - len(self.text.lstrip())
@@ -70,13 +76,17 @@ class Keywords:
     blocks: dict[str, list[Block]] = field(default_factory=dict)
     strays: list[Entry] = field(default_factory=list)
     """Lines that are neither."""
+    plain: bool = True
+    """It has nothing that `make_plain` changes, and every `end` names its block."""
 
     @classmethod
     def parse(cls, text: str, path: Path) -> Keywords:
         """Return the content of a file's text."""
         self = cls(path)
         text = _COMMENT.sub("", text) if "!" in text or "#" in text else text
-        text = text if text.isascii() and "\x1a" not in text else text.translate(_TYPOGRAPHY)
+        if not text.isascii() or "\x1a" in text or "\f" in text:
+            typed, text = text, make_plain(text)
+            self.plain = typed == text
         text = text.lower()
         name, opened, position, line = "", 0, 0, 1
         for start, end, word, label in _find_boundaries(text):
@@ -87,6 +97,7 @@ class Keywords:
                 raise self.error(f"{cause}; add 'end {name}'", opened)
             if opened:
                 self.blocks.setdefault(name, []).append(Block(opened, between))
+                self.plain &= bool(label)
             elif word == "end":
                 raise self.error(
                     f"{quote(text[start:end])} ends no block; add 'begin {label}' above it", here
@@ -148,6 +159,11 @@ class Keywords:
             except ValueError as error:
                 raise self.error(f"expected {what}, but {error}", line) from None
         return np.array(vectors).reshape(-1, 3)
+
+
+def make_plain(text: str) -> str:
+    """Return a text with the dashes, spaces and name of the unit that Wannier90 reads."""
+    return re.sub("(?i)ångstr[öo]m|ång", "ang", _ODD_SPACE.sub(" ", text.translate(_TYPOGRAPHY)))
 
 
 def _entries(text: str, line: int) -> list[Entry]:

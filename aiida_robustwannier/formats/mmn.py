@@ -85,12 +85,15 @@ class MmnReader:
                 f"{name} holds more than its header announces, such as a second spin; as in Wannier90, "
                 "the rest was not read."
             )
-        if self.touching:
-            warnings.append(
-                f"The indices in {name} run together, so wannier90.x cannot read it until you part them, "
-                r"also in the .eig, with sed -E 's/^(.{5})([0-9]{5} )/\1 \2/'."
-            )
-        return warnings
+        return warnings + self.describe_touching()
+
+    def describe_touching(self) -> list[str]:
+        """Return the warning for indices that run together, if they do."""
+        warning = (
+            f"The indices in {self.source.path.name} run together, so wannier90.x cannot read it until you "
+            r"part them, also in the .eig, with sed -E 's/^(.{5})([0-9]{5} )/\1 \2/'."
+        )
+        return [warning] if self.touching else []
 
     def _fixed(self, count: int) -> Blocks | None:
         """Read blocks whose columns have fixed widths."""

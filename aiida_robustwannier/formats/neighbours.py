@@ -34,15 +34,19 @@ class Links:
     """(2, nb, nk) Their lines in the file, or zero."""
 
 
-def read_links(reader: MmnReader, cell: np.ndarray, mesh: Mesh, origin: Path) -> Links:
-    """Read all blocks. `origin` is the file that gave the cell and the k-points."""
+def read_links(reader: MmnReader, cell: np.ndarray, mesh: Mesh, origin: Path, steering: str = "") -> Links:
+    """Read all blocks.
+
+    `origin` is the file that gave the cell and the k-points, and `steering` its keywords that choose the
+    neighbours by hand.
+    """
     # Freeing one large block makes glibc keep freed memory from then on. Otherwise it returns the
     # temporaries of each piece to the system, and faulting them in again costs a third of the time.
     np.empty(KEPT_BYTES, np.uint8)
     placer = _Placer(reader, mesh, origin)
     pieces = reader.blocks()
     waiting = placer.find_steps(pieces)
-    links = placer.allocate(cell)
+    links = placer.allocate(cell, steering)
     while waiting:
         placer.place(waiting.pop(0), links)
     for piece in pieces:
@@ -68,12 +72,18 @@ class _Placer:
                     return waiting
         return waiting
 
-    def allocate(self, cell: np.ndarray) -> Links:
+    def allocate(self, cell: np.ndarray, steering: str) -> Links:
         """Return links with room for the steps that were found."""
         try:
             stencil = Stencil.from_steps(cell, self.mesh.shape, list(self.steps.values()))
         except InputError as error:
-            raise file_error(self.reader.source.path, f"it does not fit {self.origin}: {error}") from None
+            cause = f"it does not fit {self.origin}: {error}"
+            if steering:
+                cause = (
+                    f"{str(error).partition(';')[0]}, because of {steering} in {self.origin}; remove that, "
+                    "and run wannier90.x -pp and the DFT code's interface again"
+                )
+            raise file_error(self.reader.source.path, cause) from None
         self.keys = np.array(sorted(self.steps))
         self.slots = np.searchsorted(stencil.steps @ _PACKING, np.abs(self.keys))
         self.shares = np.where(np.isin(-self.keys, self.keys), 0.5, 1.0)

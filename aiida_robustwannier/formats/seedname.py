@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,14 +13,17 @@ from ..core.damage import check_overlaps
 from ..core.errors import InputError
 from ..core.mesh import ROUNDING
 from ..core.overlaps import Overlaps
-from ..core.stencil import SHELL_TOLERANCE, Stencil, reciprocal_cell
+from ..core.stencil import Stencil
 from .atomic import check_writable, write_text
 from .eig import read_eig, write_eig
+from .legibility import describe_eig, describe_mmn
+from .missing import missing_mmn, missing_win
 from .mmn import MmnReader, write_mmn
 from .neighbours import Links, read_links
 from .nnkp import Nnkp, read_nnkp, read_nnkp_geometry
 from .sanity import check_links
-from .settings import read_settings
+from .settings import describe_steering, read_settings
+from .shells import DEFAULT_SHELLS, Surroundings
 from .source import COMPRESSED_SUFFIXES, PathLike, blame, file_error, find_file, open_source
 from .win import Win, format_win, read_win
 
@@ -30,9 +32,6 @@ EXTENSIONS = (".win", ".mmn", ".nnkp", ".eig", ".amn", ".wout", ".chk")
 SAME_CELL = 1e-4
 # The overlaps of real states are symmetric but for rounding; those of complex ones miss it by about one.
 REAL_STATES = 1e-2
-# Wannier90's default `search_shells`, and more steps than its search could ever get through.
-DEFAULT_SHELLS = 36
-MOST_STEPS = 10**6
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +47,10 @@ class Seed:
     win: Win | None
     files: list[Path]
     """The files that were read."""
+    neighbours: int
+    """How many of them the .mmn lists for each k-point."""
+    hindrances: list[str]
+    """Sentences on why wannier90.x cannot read the .mmn or the .eig."""
 
     def path(self, extension: str) -> Path:
         """Return the path STEM.EXTENSION."""
@@ -75,14 +78,16 @@ def read_seedname(path: PathLike, *, need_energies: bool = False) -> Seed:
     setup = _read_setup(stem, nnkp)
     win = setup if isinstance(setup, Win) else None
     if mmn is None:
-        raise file_error(f"{stem}.mmn", "no such file; let the DFT code write the overlaps (write_mmn)")
+        raise missing_mmn(stem)
     with open_source(mmn) as source:
         reader = MmnReader(source, setup.mesh.size)
         _compare_sizes(reader, setup)
         settings, warnings = read_settings(setup, reader.num_bands)
         needed = need_energies or bool(settings)
-        energies = _read_energies(stem, eig, setup, reader.num_bands, needed, warnings)
-        links = read_links(reader, setup.cell, setup.mesh, setup.path)
+        energies, hindrances = _read_energies(stem, eig, setup, reader.num_bands, needed)
+        warnings += hindrances
+        hindrances = describe_mmn(reader, stem) + (hindrances or describe_eig(eig, stem, win))
+        links = read_links(reader, setup.cell, setup.mesh, setup.path, describe_steering(win) if win else "")
         warnings += reader.describe_oddities()
     warnings += check_links(links, setup.mesh, isolated=not settings)
     warnings += _compare_nnkp(nnkp, win) if win and nnkp else []
@@ -93,7 +98,8 @@ def read_seedname(path: PathLike, *, need_energies: bool = False) -> Seed:
     with blame(mmn):
         check_overlaps(overlaps)
     files = list(dict.fromkeys(filter(None, (setup.path, mmn, eig, nnkp))))
-    return Seed(stem, _first_order(overlaps, warnings), settings, warnings, win, files)
+    overlaps = _first_order(overlaps, warnings)
+    return Seed(stem, overlaps, settings, warnings, win, files, reader.num_neighbours, hindrances)
 
 
 def _read_setup(stem: Path, nnkp: Path | None) -> Win | Nnkp:
@@ -101,12 +107,7 @@ def _read_setup(stem: Path, nnkp: Path | None) -> Win | Nnkp:
         return read_win(win, nnkp)
     if nnkp:
         return read_nnkp(nnkp)
-    others: list[str] = []
-    with suppress(OSError, ValueError):
-        folder = stem if stem.is_dir() else stem.parent
-        others = sorted(str(file.with_suffix("")) for file in folder.glob("*.win"))
-    hint = f"did you mean {' or '.join(others[:3])}?" if others else "check the name and the folder"
-    raise file_error(f"{stem}.win", f"no such file, and no {stem.name}.nnkp either; {hint}")
+    raise missing_win(stem)
 
 
 def _is_gamma_only(setup: Win | Nnkp, links: Links, warnings: list[str]) -> bool:
@@ -171,20 +172,20 @@ def _compare_nnkp(path: Path, win: Win) -> list[str]:
 
 
 def _read_energies(
-    stem: Path, path: Path | None, setup: Win | Nnkp, num_bands: int, needed: bool, warnings: list[str]
-) -> np.ndarray | None:
+    stem: Path, path: Path | None, setup: Win | Nnkp, num_bands: int, needed: bool
+) -> tuple[np.ndarray | None, list[str]]:
+    """Return the energies, or else any warning on why there are none."""
     if path is None and needed:
         cause = (
             "no such file, but choosing or splitting bands needs their energies; let the DFT code write it"
         )
         raise file_error(f"{stem}.eig", cause)
     try:
-        return read_eig(path, setup.mesh, num_bands) if path else None
+        return read_eig(path, setup.mesh, num_bands) if path else None, []
     except InputError as error:
         if needed:
             raise
-        warnings.append(f"The energies are not needed here, but wannier90.x will stop on them: {error}.")
-        return None
+        return None, [f"The energies are not needed here, but wannier90.x will stop on them: {error}."]
 
 
 def write_seedname(
@@ -194,7 +195,7 @@ def write_seedname(
 
     `parameters` are further keywords for the .win, such as a smaller num_wann and windows.
     """
-    shells = _count_shells(overlaps)
+    shells = Surroundings(overlaps).count_shells()
     keywords = {
         "num_wann": overlaps.num_bands,
         "num_bands": overlaps.num_bands,
@@ -213,14 +214,3 @@ def write_seedname(
         write_eig(eig, overlaps.energies, overlaps.mesh, force)
     write_text(win, text, force)
     return paths
-
-
-def _count_shells(overlaps: Overlaps) -> int:
-    """Return how many shells Wannier90 must search to reach the longest step of the stencil."""
-    basis = reciprocal_cell(overlaps.cell) / np.array(overlaps.mesh.shape)[:, None]
-    radius = np.linalg.norm(overlaps.stencil.vectors, axis=1).max() + SHELL_TOLERANCE
-    reach = (radius * np.linalg.norm(np.linalg.inv(basis), axis=0)).astype(int)
-    while np.prod(2.0 * reach + 1) > MOST_STEPS:
-        reach = reach * 3 // 4
-    lengths = np.sort(np.linalg.norm((np.indices(2 * reach + 1).reshape(3, -1).T - reach) @ basis, axis=1))
-    return int(np.count_nonzero(np.diff(lengths[lengths < radius]) > SHELL_TOLERANCE))

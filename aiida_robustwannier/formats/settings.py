@@ -6,6 +6,7 @@ from typing import Any
 
 from .nnkp import Nnkp
 from .source import quote
+from .vocabulary import BLOCKS, KEYWORDS
 from .win import WINDOWS, Win
 
 # A slip in one of these would change the result unnoticed. A slip in the others stops the reading.
@@ -39,6 +40,13 @@ def read_settings(setup: Win | Nnkp, num_bands: int) -> tuple[dict[str, Any], li
     return {"num_wann": setup.num_wann, **setup.windows}, warnings
 
 
+def describe_steering(win: Win) -> str:
+    """Return the keywords with which the neighbours were chosen by hand and not tested, if there are any."""
+    names = [name for name in ("shell_list", "nnkpts") if win.keywords.line_of(name)]
+    tested = names != ["nnkpts"] and not win.is_on("skip_b1_tests")
+    return "" if tested else " and ".join(names + ["skip_B1_tests"] * win.is_on("skip_b1_tests"))
+
+
 def _check_windows(win: Win) -> None:
     if "dis_froz_min" in win.windows and "dis_froz_max" not in win.windows:
         cause = "dis_froz_min is set, but dis_froz_max is not; set both, or neither"
@@ -69,6 +77,8 @@ def _describe_slips(win: Win) -> list[str]:
             slips.append((entries[1].line, f"{name} is given twice"))
         if meant := next((known for known in _OPTIONAL if _is_near(name, known)), None):
             slips.append((entries[0].line, f"{name} is no keyword, and was not taken for {meant}"))
+        elif name not in (BLOCKS if name in keywords.blocks else KEYWORDS):
+            slips.append((entries[0].line, f"{name} is no keyword of Wannier90 3.1 or 4.0"))
     listed = "; ".join(f"line {line}, {cause}" for line, cause in sorted(slips)[:5])
     return [f"wannier90.x will stop on {win.path.name}: {listed}."] if slips else []
 

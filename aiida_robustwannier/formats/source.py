@@ -73,6 +73,8 @@ class Source:
         self._file: Any = stack.enter_context(path.open("rb"))
         self.capacity = path.stat().st_size
         """No more bytes than this can come."""
+        self.compressed = self.recoded = self.marked = False
+        """The file is packed; is in UTF-16 or has bare CRs as line ends; starts with a byte-order mark."""
         self._unpack(stack)
         self.binary = self._decode()
         """The file is Fortran unformatted, or at least no text."""
@@ -154,6 +156,7 @@ class Source:
             if start.startswith(magic):
                 self._file = stack.enter_context(__import__(module).open(self._file))
                 self.capacity *= MAX_COMPRESSION
+                self.compressed = True
 
     def _decode(self) -> bool:
         """Recode text that needs it, and return whether the file is binary."""
@@ -167,9 +170,10 @@ class Source:
         if encoding or (b"\r" in start[:-1] and b"\n" not in start):
             self._file.seek(0)
             self._file = io.TextIOWrapper(self._file, encoding or "utf-8-sig", errors="replace")
-            self._buffer = b""
+            self._buffer, self.recoded = b"", True
         while self.peek(3) == codecs.BOM_UTF8:
             self.advance(3)
+            self.marked = True
         return False
 
 

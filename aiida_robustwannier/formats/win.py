@@ -84,7 +84,7 @@ def _read_cell(keywords: Keywords) -> np.ndarray:
         raise keywords.error("the block unit_cell_cart is missing; add the three lattice vectors")
     start, ((line, unit), rest) = block.line, block.split_first()
     if unit and unit[0] not in "+-.0123456789":
-        if ("bohr" in unit) == ("ang" in unit or "ång" in unit):
+        if ("bohr" in unit) == ("ang" in unit):
             raise keywords.error(f"the unit {quote(unit)} is neither ang nor bohr", line)
         block, scale = rest, BOHR if "bohr" in unit else 1.0
     if len(block.rows) != 3:
@@ -134,15 +134,25 @@ def format_win(
     `parameters` holds the keywords, mp_grid among them; None leaves one out. `cell` and the positions in
     `atoms`, pairs of a label and a place, are Cartesian in Å. `blocks` holds the lines of further blocks.
     """
-    rows = {"unit_cell_cart": ["ang", *map(_format_vector, np.asarray(cell, float))]}
+    rows = {"unit_cell_cart": format_cell(cell)}
     if sites := [f"{_format_label(label)} {_format_vector(position)}" for label, position in atoms]:
         rows["atoms_cart"] = ["ang", *sites]
     rows |= {name: list(lines) for name, lines in (blocks or {}).items() if len(lines)}
-    rows["kpoints"] = [f"{x:18.14f} {y:18.14f} {z:18.14f}" for x, y, z in np.asarray(kpoints, float).tolist()]
+    rows["kpoints"] = format_kpoints(kpoints)
     lines = format_keywords(parameters)
     for name, content in rows.items():
         lines += ["", *format_block(name, content)]
     return "\n".join(lines) + "\n"
+
+
+def format_cell(cell: ArrayLike) -> list[str]:
+    """Return the rows of the block unit_cell_cart."""
+    return ["ang", *map(_format_vector, np.asarray(cell, float))]
+
+
+def format_kpoints(kpoints: ArrayLike) -> list[str]:
+    """Return the rows of the block kpoints."""
+    return [f"{x:18.14f} {y:18.14f} {z:18.14f}" for x, y, z in np.asarray(kpoints, float).tolist()]
 
 
 def format_keywords(parameters: Mapping[str, Any]) -> list[str]:

@@ -17,6 +17,7 @@ from ..core.mesh import Mesh, format_kpoint
 from ..core.overlaps import Overlaps
 from ..core.stencil import Stencil, reciprocal_cell
 from ..formats.seedname import write_seedname
+from ..formats.shells import DEFAULT_SHELLS
 from .checks import as_numbers
 from .neighbours import choose_steps
 from .states import States
@@ -26,8 +27,6 @@ TOUCHING = 1e-9
 # The steps along the axes that a chain or sheet lacks, in units of the shortest real step. Wannier90
 # meets them first in its search, and they fall in no shell of the real ones.
 MISSING_AXIS_STEPS = (0.9137, 0.8513)
-# The `search_shells` of a .win that does not set it.
-DEFAULT_SHELLS = 36
 
 
 class Model(ABC):

@@ -7,11 +7,8 @@ from itertools import combinations
 import numpy as np
 
 from ..core.stencil import SHELL_TOLERANCE, is_forward, reciprocal_cell
+from ..formats.shells import choose_shells, list_steps
 
-# The next three are fixed in Wannier90's kmesh.F90: its most neighbours, and its two tests of a shell.
-MOST_NEIGHBOURS = 12
-PARALLEL = 1e-6
-DEPENDENT = 1e-5
 # A search that has met this many shells, or steps, is lost in the plane of a very uneven mesh.
 MOST_SHELLS = 500
 MOST_CANDIDATES = 50_000
@@ -28,46 +25,22 @@ def choose_steps(cell: np.ndarray, shape: tuple[int, int, int]) -> tuple[np.ndar
     """
     basis = reciprocal_cell(cell) / np.array(shape)[:, None]
     fallback = _decompose(basis)
-    chosen: list[np.ndarray] = []
     radius = SEARCH_RADIUS * np.linalg.norm(fallback @ basis, axis=1).max()
-    for number, shell in enumerate(_list_shells(basis, radius), 1):
-        if chosen and _is_parallel(shell @ basis, np.vstack(chosen) @ basis):
-            continue
-        system = np.array([_sum_dyads(steps @ basis) for steps in (*chosen, shell)]).T
-        if np.linalg.svd(system, compute_uv=False).min() < DEPENDENT:
-            continue
-        chosen.append(shell)
-        if 2 * sum(map(len, chosen)) > MOST_NEIGHBOURS:
-            break
-        identity = np.array([1.0, 1.0, 1.0, 0.0, 0.0, 0.0])
-        if np.abs(system @ np.linalg.lstsq(system, identity)[0] - identity).max() <= SHELL_TOLERANCE:
-            return np.vstack(chosen), number
+    shells = _list_shells(basis, radius)
+    if chosen := choose_shells(np.vstack([shell, -shell]) @ basis for shell in shells):
+        return np.vstack([shells[n] for n in chosen]), chosen[-1] + 1
     return fallback, None
 
 
 def _list_shells(basis: np.ndarray, radius: float) -> list[np.ndarray]:
     """Return the forward steps within the radius, in shells of growing length."""
-    widths = np.linalg.norm(np.linalg.inv(basis), axis=0)
-    while np.prod(2 * np.floor(radius * widths) + 1) > MOST_CANDIDATES:
-        radius *= 0.9
-    reach = np.floor(radius * widths).astype(int)
-    steps = np.indices(2 * reach + 1).reshape(3, -1).T - reach
+    steps = list_steps(basis, radius, MOST_CANDIDATES)
     lengths = np.linalg.norm(steps @ basis, axis=1)
-    kept = np.flatnonzero(is_forward(steps) & (lengths < radius))
+    kept = np.flatnonzero(is_forward(steps))
     kept = kept[np.argsort(lengths[kept], kind="stable")]
     # The last shell may be cut by the radius.
     ends = np.flatnonzero(np.diff(lengths[kept]) > SHELL_TOLERANCE) + 1
     return np.split(steps[kept], ends[:MOST_SHELLS])[:-1]
-
-
-def _is_parallel(first: np.ndarray, second: np.ndarray) -> bool:
-    cosines = first @ second.T / np.outer(np.linalg.norm(first, axis=1), np.linalg.norm(second, axis=1))
-    return bool((1 - np.abs(cosines) < PARALLEL).any())
-
-
-def _sum_dyads(vectors: np.ndarray) -> np.ndarray:
-    """Return the six independent entries of Σ b bᵀ over ±b."""
-    return 2 * (vectors.T @ vectors)[(0, 1, 2, 0, 1, 2), (0, 1, 2, 1, 2, 0)]
 
 
 def _decompose(basis: np.ndarray) -> np.ndarray:

@@ -30,8 +30,14 @@ def hand(folder, sample, extra="", functions=None, **options):
     return seed, result, hand_over(seed, result)
 
 
+def read_keywords(text):
+    return [line.strip() for line in text.split("\n") if line.strip() and not line.startswith("!")]
+
+
 def assert_kept(seed, result, handover):
-    seed.win.path.write_text(follow(handover, seed.win.path.read_text()))
+    followed = read_keywords(follow(handover, seed.win.path.read_text()))
+    seed.win.path.write_text(handover.apply(seed.win))
+    assert read_keywords(seed.win.path.read_text()) == followed
     wout = run_wannier90(seed.stem)
     assert wout.error is None
     assert wout.spread_initial == pytest.approx(result.report.spread, rel=1e-7)

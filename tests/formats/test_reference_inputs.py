@@ -8,6 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from aiida_robustwannier.cli import main
+from tests.formats.wannier90 import run_wannier90
 
 
 def table(path):
@@ -15,10 +16,10 @@ def table(path):
         return list(csv.DictReader(file, delimiter="\t"))
 
 
-def gauge(case, folder):
+def gauge(case, folder, *flags):
     copy = shutil.copytree(case, folder / case.name)
     (stem,) = {file.name.partition(".")[0] for file in copy.iterdir()} - {"projections"}
-    outcome = CliRunner().invoke(main, ["gauge", str(copy / stem), "--json"], catch_exceptions=False)
+    outcome = CliRunner().invoke(main, ["gauge", str(copy / stem), "--json", *flags], catch_exceptions=False)
     assert (copy / f"{stem}.amn").exists() == (outcome.exit_code == 0)
     return outcome
 
@@ -30,6 +31,23 @@ def test_every_dialect_and_damage_has_its_listed_outcome(shared_data, tmp_path):
         if row["spread"]:
             assert json.loads(outcome.stdout)["spread"] == pytest.approx(float(row["spread"]), abs=2e-4), row
         assert row["message_names"] in outcome.stderr, row
+
+
+@pytest.mark.programs
+def test_wannier90_keeps_the_gauge_of_every_dialect_or_was_said_to_stop(shared_data, tmp_path):
+    for row in table(shared_data / "inputs" / "expected.tsv"):
+        if row["spread"]:
+            folder = tmp_path / row["case"]
+            outcome = gauge(
+                shared_data / "inputs" / row["case"], tmp_path, "--write-win", str(folder / "new")
+            )
+            (folder / "new").replace(folder / "x.win")
+            wout = run_wannier90(folder / "x")
+            assert wout.finished == ("keeps this gauge" in outcome.stderr), row
+            if wout.finished:
+                assert wout.spread == pytest.approx(json.loads(outcome.stdout)["spread"], rel=1e-6), row
+            else:
+                assert "wannier90.x cannot read" in json.loads(outcome.stdout)["warnings"][0], row
 
 
 def test_other_peoples_isolated_bands_reach_their_reference(shared_data, tmp_path):

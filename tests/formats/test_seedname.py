@@ -182,3 +182,31 @@ def test_reading_imports_nothing_heavy(tmp_path):
     )
     output = subprocess.check_output([sys.executable, "-c", script, SAMPLE.save(tmp_path)], text=True)
     assert not {"scipy", "ase", "aiida", "gzip", "numpy.ma", "numpy.random"} & set(output.split())
+
+
+@pytest.mark.parametrize("spin", ["x.1", "x.up", "x_dn"])
+def test_the_overlaps_of_one_spin_are_led_to_their_win(tmp_path, monkeypatch, spin):
+    monkeypatch.chdir(tmp_path)
+    Sample().save(tmp_path, eig=None)
+    (tmp_path / "x.mmn").rename(f"{spin}.mmn")
+    for name in (spin, "x"):
+        with pytest.raises(InputError, match=f"copy x.win to {spin}.win"):
+            read_seedname(name)
+
+
+@pytest.mark.parametrize(
+    ("steps", "extra", "message"),
+    [
+        (
+            4,
+            "shell_list 1 2\nskip_B1_tests t",
+            "4 neighbours .* only a plane, because of shell_list and skip_B1",
+        ),
+        (2, "begin nnkpts\nend nnkpts", "2 neighbours .* only a line, because of nnkpts"),
+        (4, "", "only a plane; even a sheet"),
+    ],
+)
+def test_neighbours_that_span_no_volume_are_not_blamed_on_the_cell(tmp_path, steps, extra, message):
+    sample = Sample((3, 3, 1), steps=STEPS[:steps])
+    with pytest.raises(InputError, match=rf"x\.mmn: .*{message}"):
+        sample.read(tmp_path, win=sample.win(extra))

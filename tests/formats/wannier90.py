@@ -3,7 +3,7 @@
 import re
 import subprocess
 
-from aiida_robustwannier.formats.wout import read_wout
+from aiida_robustwannier.formats.wout import Wout, read_wout
 
 
 def follow(handover, text):
@@ -15,4 +15,5 @@ def follow(handover, text):
 
 def run_wannier90(stem, *flags):
     subprocess.run(["wannier90.x", *flags, stem.name], cwd=stem.parent, capture_output=True, timeout=600)
-    return read_wout(f"{stem}.wout")
+    log = stem.with_name(f"{stem.name}.wout")
+    return read_wout(log) if log.exists() and log.stat().st_size else Wout(error="it wrote no log")
