@@ -8,7 +8,6 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import gemmi
 import numpy as np
@@ -19,6 +18,7 @@ from ..core.errors import InputError
 from ..formats.fortran import parse_real
 from ..formats.source import file_error, quote
 from .check import MAX_ATOMS
+from .cif_blocks import blocks_with_atoms, parse_blocks
 from .cif_symmetry import Operations, Tags, find_operations, find_unlisted_operations
 from .compare import is_same_crystal
 from .kinds import check_labels, element_of
@@ -26,8 +26,6 @@ from .kinds import check_labels, element_of
 _CELL = [f"_cell_length_{name}" for name in "abc"] + [
     f"_cell_angle_{name}" for name in ("alpha", "beta", "gamma")
 ]
-# In these a bare point is a zero that lost its digits, as old files of the ICSD write it.
-_COMPONENT = re.compile(r"_atom_site_(fract|cartn|moment_crystalaxis|moment_cartn)_[xyz]")
 # In Å. Images of a site that are closer are one atom on a special position, typed with few decimals.
 SAME_SITE = 0.05
 # An occupancy is refined to about this, so 0.999 means full.
@@ -48,7 +46,7 @@ class _Site:
 def parse_cif(text: str, path: Path) -> Atoms:
     """Return the one structure in the text of a CIF, with its symmetry applied."""
     try:
-        blocks = _choose_blocks(_parse_blocks(text, path))
+        blocks = blocks_with_atoms(parse_blocks(text, path))
         return _read_block(blocks[0]) if len(blocks) == 1 else _read_repeated(blocks)
     except ValueError as error:
         raise file_error(path, str(error)) from None
@@ -79,47 +77,6 @@ def _read_repeated(blocks: list[Tags]) -> Atoms:
     raise ValueError(
         f"it holds {len(blocks)} structures that differ; save each data_ block as a file of its own"
     )
-
-
-def _parse_blocks(text: str, path: Path) -> list[Tags]:
-    # CIF is ASCII, but the names of authors are not. Some programs leave out the line `data_`.
-    plain = text.translate({0x2212: "-", 0xA0: " ", 0x1A: None}).encode("ascii", "replace").decode()
-    if not re.search(r"^[ \t]*data_", plain, re.I | re.M):
-        plain = "data_unnamed " + plain
-    try:
-        document = gemmi.cif.read_string(plain, check_level=0)
-    except (ValueError, RuntimeError) as error:
-        where = re.match(r"\w+:(\d+)\S* *(.*)", str(error))
-        cause = f"this is not valid CIF ({where[2] if where else error}); it is damaged or cut short"
-        raise file_error(path, cause, int(where[1]) if where else None) from None
-    return [_collect_tags(block) for block in document]
-
-
-def _collect_tags(block: gemmi.cif.Block) -> Tags:
-    """Return the values of each tag. Tags lose their case, and the dots of the newer dictionaries."""
-    tags: Tags = {}
-    item: Any
-    for item in block:
-        names = [item.pair[0]] if item.pair else item.loop.tags if item.loop else []
-        values = [item.pair[1]] if item.pair else item.loop.values if item.loop else []
-        for index, name in enumerate(names):
-            key = name.lower().replace(".", "_")
-            column = [
-                value if value == "." and _COMPONENT.fullmatch(key) else gemmi.cif.as_string(value).strip()
-                for value in values[index :: len(names)]
-            ]
-            if tags.setdefault(key, column) != column and key.startswith(("_cell_", "_atom_site_fract")):
-                raise ValueError(f"{name} is given twice, with different values; keep one")
-    return {name: column for name, column in tags.items() if any(column)}
-
-
-def _choose_blocks(blocks: list[Tags]) -> list[Tags]:
-    found = [tags for tags in blocks if "_atom_site_fract_x" in tags or "_atom_site_cartn_x" in tags]
-    if not found:
-        raise ValueError(
-            "it lists no atoms (_atom_site_fract_x), so it is cut short or no structure; get it again"
-        )
-    return found
 
 
 def _numbers(tags: Tags, name: str, count: int, default: float | None = None) -> np.ndarray:
