@@ -118,6 +118,7 @@ def _solve_weights(vectors: np.ndarray) -> np.ndarray:
     dyads = np.einsum("bi,bj->ijb", vectors, vectors).reshape(9, -1)
     for width, tolerance in (
         (SHELL_TOLERANCE, 10 * SHELL_TOLERANCE),
+        (0, 10 * SHELL_TOLERANCE),
         (ROUNDED_SHELL, COMPLETENESS_TOLERANCE),
         (0, COMPLETENESS_TOLERANCE),
     ):

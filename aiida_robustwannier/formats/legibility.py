@@ -22,7 +22,7 @@ def describe_mmn(reader: MmnReader, stem: Path) -> list[str]:
 
 
 def describe_eig(path: Path | None, stem: Path, win: Win | None) -> list[str]:
-    """Return the same for the energies, which wannier90.x reads whenever they are there."""
+    """Return the same for the energies, which version 3.1 reads whenever they are there."""
     name = f"{stem.name}.eig"
     needed = [key for key in _NEED_ENERGIES if win.is_on(key)] if win else []
     if path is None:

@@ -137,6 +137,11 @@ def _correct(win: Win, changes: Handover) -> Handover:
             faults.append(f"wannier90.x cannot use {error}.")
     if win.is_on("bands_plot") and not {"kpoint_path", "explicit_kpath"} & set(keywords.blocks):
         faults.append(f"wannier90.x needs the block kpoint_path for bands_plot; add it to {win.path.name}.")
+    if win.is_on("wannier_plot") and not any(win.path.parent.glob("UNK00001.*")):
+        faults.append(
+            f"wannier90.x needs the UNK files for wannier_plot; let the DFT code write them beside "
+            f"{win.path.name}, or remove wannier_plot."
+        )
     if {"atoms_cart", "atoms_frac"} <= set(keywords.blocks):
         faults.append(
             f"wannier90.x takes only one of atoms_cart and atoms_frac; remove one from {win.path.name}."

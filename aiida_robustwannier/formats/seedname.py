@@ -48,7 +48,7 @@ class Seed:
     files: list[Path]
     """The files that were read."""
     neighbours: int
-    """How many of them the .mmn lists for each k-point."""
+    """How many neighbours the .mmn lists for each k-point."""
     hindrances: list[str]
     """Sentences on why wannier90.x cannot read the .mmn or the .eig."""
 

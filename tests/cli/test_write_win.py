@@ -131,6 +131,8 @@ def test_a_shell_that_was_chosen_by_hand_is_named():
     assert "shell_list = " in assert_kept()
 
 
+# Version 4 reads the energies of isolated bands only where it needs them.
+WITH_HR = SAMPLE.win(SHORT + "write_hr t")
 BINARY = with_markers(SAMPLE.mmn_records())
 UNREADABLE = {
     "x.mmn.xz: it is compressed": {"mmn": None, "mmn_xz": lzma.compress(SAMPLE.mmn().encode())},
@@ -141,12 +143,13 @@ UNREADABLE = {
     "x.mmn: it has 14 neighbours": {
         "mmn": Sample((3, 3, 3), steps=[*STEPS, *(np.indices((2, 2, 2)).reshape(3, -1).T * 2 - 1)]).mmn()
     },
-    "x.eig: it starts with a byte-order mark": {"eig": "\ufeff" + SAMPLE.eig()},
+    "x.eig: it starts with a byte-order mark": {"eig": "\ufeff" + SAMPLE.eig(), "win": WITH_HR},
     "rename it to x.eig": {"eig": None, "eigW": SAMPLE.eig(), "win": SAMPLE.win(SHORT, functions=1)},
-    "needs x.eig for write_hr": {"eig": None, "win": SAMPLE.win(SHORT + "write_hr t")},
-    "will stop on them": {"eig": SAMPLE.eig()[:200]},
+    "needs x.eig for write_hr": {"eig": None, "win": WITH_HR},
+    "will stop on them": {"eig": SAMPLE.eig()[:200], "win": WITH_HR},
     "line 39: num_iter cannot be read": {"win": SAMPLE.win("num_iter many")},
     "line 41: num_iter is '7' here and '10'": {"win": SAMPLE.win(SHORT + "num_iter 7")},
+    "needs the UNK files": {"win": SAMPLE.win(SHORT + "wannier_plot t")},
     "needs the block kpoint_path": {"win": SAMPLE.win(SHORT + "bands_plot t")},
 }
 

@@ -12,7 +12,7 @@ from tests.conftest import SHARED_DATA
 
 
 def listed(kind):
-    tables = sorted(SHARED_DATA.glob("*/reference.tsv"))
+    tables = [table for name in ("crystals", "public") for table in SHARED_DATA.glob(f"{name}/reference.tsv")]
     rows = [
         (table, row)
         for table in tables

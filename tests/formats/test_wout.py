@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 
+from aiida_robustwannier.core.mesh import Mesh
+from aiida_robustwannier.formats.amn import write_amn
 from aiida_robustwannier.formats.hr import read_hr
 from aiida_robustwannier.formats.win import BOHR
 from aiida_robustwannier.formats.wout import parse_wout
@@ -83,19 +85,19 @@ def test_a_mutated_log_gives_plain_data(content):
 
 @pytest.mark.programs
 def test_the_real_program_in_success_restart_and_failure(tmp_path):
-    sample, keywords = (
-        Sample(),
-        "use_bloch_phases t\nsearch_shells 8\nwrite_hr t\nnum_iter 400\nconv_window 3\n",
-    )
+    sample, keywords = Sample(), "search_shells 8\nwrite_hr t\nnum_iter 400\nconv_window 3\n"
     stem = sample.save(tmp_path, win=sample.win(keywords))
+    # With use_bloch_phases in place of this file, Wannier90 4.0.1 gives NaN.
+    write_amn(f"{stem}.amn", np.tile(np.eye(2, dtype=complex), (12, 1, 1)), Mesh.regular(sample.shape))
     wout = run_wannier90(stem)
     assert (wout.finished, wout.converged, wout.num_wann) == (True, True, 2)
     assert wout.spread == pytest.approx(sum(wout.spreads)) == pytest.approx(wout.history[-1])
     assert np.abs(read_hr(f"{stem}_hr.dat").bands(sample.kpoints) - sample.energies).max() < 1e-4
-    assert (
-        run_wannier90(sample.save(tmp_path, win=sample.win(keywords + "restart plot"))).spread == wout.spread
-    )
+    restarted = run_wannier90(sample.save(tmp_path, win=sample.win(keywords + "restart plot")))
+    # Version 3 adds to the earlier log, and version 4 replaces it.
+    assert restarted.finished and restarted.spread == (wout.spread if wout.version < "4" else None)
     in_bohr = run_wannier90(sample.save(tmp_path, win=sample.win(keywords + "length_unit bohr")))
     assert in_bohr.spread_initial == pytest.approx(wout.spread_initial)
+    (tmp_path / "x.amn").unlink()
     failed = run_wannier90(sample.save(tmp_path, win=sample.win("search_shells 8")))
     assert not failed.finished and "x.amn" in failed.error
