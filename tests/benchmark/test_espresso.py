@@ -54,7 +54,10 @@ def test_our_projections_are_those_of_pw2wannier90(copy):
     (copy.parent / "in").write_text(f"&inputpp\nprefix='x', outdir='out', seedname='{copy.name}'\n/\n")
     run_program(["pw2wannier90.x", "-in", "in"], copy.parent, "projections")
     theirs = read_amn(copy.with_suffix(".amn"), overlaps.mesh)
-    assert np.abs(project(copy.parent / SAVED, overlaps.mesh, centres) - theirs).max() < 5e-3
+    ours = project(copy.parent / SAVED, overlaps.mesh, centres)
+    # Versions differ in how they normalise an orbital at each k-point, and the gauge does not depend on that.
+    ours, theirs = (each / np.linalg.norm(each, axis=(1, 2), keepdims=True) for each in (ours, theirs))
+    assert np.abs(ours - theirs).max() < 2e-3
 
 
 def test_a_function_in_real_space_is_real_and_lies_on_its_bond(silicon):
