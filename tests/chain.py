@@ -1,10 +1,12 @@
 """Small crystals, and the real programs on AiiDA's test profile, for the tests of the AiiDA layer."""
 
+import re
 import shutil
 from pathlib import Path
 
 import pytest
 from aiida import orm
+from aiida.common import LinkType
 from aiida_pseudo.data.pseudo import UpfData
 from ase.build import bulk
 
@@ -72,4 +74,29 @@ def report_of(node):
 def jobs_of(node, label):
     return sorted(
         (child for child in node.called_descendants if child.process_label == label), key=lambda job: job.pk
+    )
+
+
+def stage_of(job):
+    """Return the label under which a job, or the restart work chain around it, was called."""
+    label = job.base.links.get_incoming(link_type=(LinkType.CALL_CALC, LinkType.CALL_WORK)).one().link_label
+    return stage_of(job.caller) if label.startswith("iteration") else label
+
+
+def stages_of(node):
+    """Return the stage of each job of a run, in their order."""
+    jobs = (child for child in node.called_descendants if isinstance(child, orm.CalcJobNode))
+    return [stage_of(job) for job in sorted(jobs, key=lambda job: job.pk)]
+
+
+def with_system(stage="scf", **keywords):
+    """Return cheap overrides with these keywords in the SYSTEM of one stage."""
+    overrides = {"scf": {"kpoints_distance": 0.7}, "path_distance": 1.0}
+    overrides.setdefault(stage, {})["pw"] = {"parameters": {"SYSTEM": keywords}}
+    return overrides
+
+
+def espresso_version(job):
+    return tuple(
+        int(part) for part in re.findall(r"\d+", job.outputs.output_parameters["creator_version"])[:2]
     )

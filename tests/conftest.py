@@ -1,10 +1,13 @@
 """Fixtures for the whole suite. Those of one layer live in that layer's folder."""
 
 import os
+import sqlite3
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pytest
+from sqlalchemy import Engine, event
 
 # The suite runs in parallel processes, so each keeps to one thread.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -25,3 +28,22 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("the reference data is not beside the checkout")
     return SHARED_DATA
+
+
+@pytest.fixture(scope="session", autouse=True)
+def databases_need_not_survive_a_crash():
+    """SQLite waits for the disk at each of a run's thousand commits, which a throw-away profile can skip."""
+
+    @event.listens_for(Engine, "connect")
+    def relax(connection, _):
+        if isinstance(connection, sqlite3.Connection):
+            connection.execute("PRAGMA synchronous = OFF")
+            connection.execute("PRAGMA journal_mode = MEMORY")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def schemas_are_read_once():
+    """The parser of pw.x builds its XML schema anew for each job, which takes longer than the jobs here."""
+    from aiida_quantumespresso.parsers.parse_xml import parse
+
+    parse.XMLSchema = cache(parse.XMLSchema)

@@ -11,6 +11,7 @@ from aiida import orm
 from aiida.engine import Process, ProcessBuilder, Runner
 
 from ..core.errors import InputError
+from ..internals.economy import economical
 from ..internals.runner import FamilyRunner, kill, local_runner
 from ..internals.stuck import is_paused_by_aiida
 from ..workflows.results import current_stage
@@ -21,7 +22,7 @@ StageHook = Callable[[orm.ProcessNode, str], None]
 
 def run_here(builder: ProcessBuilder, on_stage: StageHook | None = None) -> orm.ProcessNode:
     """Run a WorkChain to its end, and return its node. Ctrl-C or SIGTERM kills it and its jobs."""
-    with local_runner() as runner, held_signals(signal.SIGINT, signal.SIGTERM) as received:
+    with local_runner() as runner, economical(), held_signals(signal.SIGINT, signal.SIGTERM) as received:
         process = instantiate(runner, builder)
         tend_jobs, shown = _job_tender(runner), None
 

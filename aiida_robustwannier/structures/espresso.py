@@ -45,6 +45,12 @@ def parse_espresso(text: str, path: Path) -> Atoms:
     """Return the structure in the text of a pw.x input, with its kinds and starting magnetisation."""
     system = Namelists(text, path)
     refuse_hubbard(system, text)
+    if system.number("tot_charge"):
+        raise file_error(
+            path,
+            "tot_charge is not supported in a structure file, which would run as a neutral cell; remove it "
+            "here, and give it under scf.pw.parameters.SYSTEM in --overrides",
+        )
     if system.number("space_group"):
         raise file_error(path, "space_group is not supported; list all atoms, or give a CIF")
     cell, alat = _read_cell(system, text)

@@ -10,7 +10,7 @@ from .namelists import Namelists
 
 _FUNCTIONAL = ("input_dft", "exx_fraction", "screening_parameter", "sic_gamma", "sci_vb", "sci_cb", "dmft")
 _DISPERSION = ("vdw_corr", "london", "xdm", "ts_vdw", "mbd_vdw")
-_FILLING = ("tot_charge", "tot_magnetization", "twochem", "one_atom_occupations", "lfcp", "lgcscf")
+_FILLING = ("tot_magnetization", "twochem", "one_atom_occupations", "lfcp", "lgcscf")
 _SPIN = ("noncolin", "lspinorb", "lforcet", "constrained_magnetization", "b_field")
 _SURROUNDINGS = ("tefield", "dipfield", "lelfield", "gate", "trism", "assume_isolated", "qcutz", "step_pen")
 _KEYWORDS = (*_FUNCTIONAL, *_DISPERSION, *_FILLING, *_SPIN, *_SURROUNDINGS)

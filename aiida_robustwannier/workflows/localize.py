@@ -9,7 +9,14 @@ from aiida.engine import ExitCode, if_
 
 from ..calculations.gauge import SEEDNAME, gauge, split_parameters
 from ..calculations.remote_gauge import RemoteGaugeCalculation
-from ..core.errors import ChernError, InputError, NotContinuousError, NotRealError, WindowError
+from ..core.errors import (
+    ChernError,
+    InputError,
+    NotContinuousError,
+    NotRealError,
+    RobustWannierError,
+    WindowError,
+)
 from ..parsers.wannier90 import read_log
 from .capped import CappedWorkChain
 from .collect import collect_results
@@ -132,18 +139,15 @@ class LocalizeWorkChain(CappedWorkChain):
         self.ctx.gauge = gauge.run_get_node(self.ctx.overlaps.outputs.retrieved, **inputs)[1]
         return None
 
-    def inspect_gauge(self) -> ExitCode | None:
-        """Pass on the verdict."""
-        node = self.ctx.gauge
-        if "report" in node.outputs:
-            self.out("gauge_report", node.outputs.report)
-        if node.exit_status in VERDICTS:
-            return exit_code(VERDICTS[node.exit_status], node.exit_message)
-        self.ctx.warnings = []
-        return None if node.is_finished_ok else stage_failed("gauge", node)
+    def inspect_gauge(self) -> Any:
+        """Run a job once more that gave no verdict, for a node may have failed."""
+        no_verdict = self._is_remote and self.ctx.gauge.exit_status == RobustWannierError.exit_code
+        return self.run_gauge() if no_verdict else None
 
     def run_wannier90(self) -> Any:
-        """Run Wannier90 from our gauge, with our centres as its guides."""
+        """Run Wannier90 from our gauge, if there is one, with our centres as its guides."""
+        if "wannier90" not in self.ctx and (failure := self._pass_on_verdict()):
+            return failure
         inputs, made = self._wannier90_inputs(), self.ctx.gauge
         job, (options, _) = inputs["wannier90"], split_parameters(made.inputs.parameters.get_dict())
         found = last_job(self.ctx.setup).inputs.parameters.get_dict()
@@ -213,6 +217,15 @@ class LocalizeWorkChain(CappedWorkChain):
     @property
     def _is_remote(self) -> bool:
         return "code" in self.inputs.get("gauge", {})
+
+    def _pass_on_verdict(self) -> ExitCode | None:
+        node = self.ctx.gauge
+        if "report" in node.outputs:
+            self.out("gauge_report", node.outputs.report)
+        if node.exit_status in VERDICTS:
+            return exit_code(VERDICTS[node.exit_status], node.exit_message)
+        self.ctx.warnings = []
+        return None if node.is_finished_ok else stage_failed("gauge", node)
 
     def _wannier90_inputs(self) -> dict[str, Any]:
         inputs = plain(self.inputs.wannier90)

@@ -1,6 +1,7 @@
 import pytest
 from aiida import orm
-from ase.build import bulk
+from aiida_quantumespresso.data.hubbard_structure import HubbardStructureData
+from ase.build import bulk, graphene, make_supercell
 
 from aiida_robustwannier.calculations.structure import from_atoms, prepare_structure
 from aiida_robustwannier.structures import set_kind_names
@@ -33,3 +34,25 @@ def test_an_alloy_is_an_exit_code():
     alloy.append_atom(position=(0, 0, 0), symbols=("Cu", "Au"), weights=(0.5, 0.5))
     _, node = prepare_structure.run_get_node(alloy, orm.Bool(False))
     assert "partly occupied" in node.exit_message
+
+
+@pytest.mark.parametrize(
+    ("atoms", "keywords", "kept"),
+    [
+        (bulk("Si", cubic=True), {"size": ["tot_charge"]}, True),
+        (bulk("Si", cubic=True), {"axes": ["nr1"]}, True),
+        (make_supercell(bulk("Si"), [[1, 0, 0], [3, 1, 0], [0, 0, 1]]), {"axes": ["nr1"]}, True),
+        (make_supercell(bulk("Si"), [[1, 0, 0], [3, 1, 0], [0, 0, 1]]), {"size": ["tot_charge"]}, False),
+    ],
+)
+def test_a_keyword_keeps_the_cell_that_it_refers_to_and_is_named(atoms, keywords, kept):
+    outputs = prepare_structure(from_atoms(atoms)[0], orm.Bool(False), keywords=orm.Dict(keywords))
+    ((keyword,),) = keywords.values()
+    assert ("structure" not in outputs, keyword in outputs["changes"][0]) == (kept, kept)
+
+
+def test_a_sheet_that_gets_its_vacuum_keeps_its_hubbard_parameters():
+    sheet = HubbardStructureData.from_structure(from_atoms(graphene(vacuum=1))[0])
+    sheet.initialize_onsites_hubbard("C", "2p", 3.0)
+    roomy = prepare_structure(sheet, orm.Bool(False))["structure"]
+    assert (roomy.cell[2][2], roomy.hubbard) == (pytest.approx(10), sheet.hubbard)

@@ -44,7 +44,7 @@ def example(tmp_path_factory):
 def test_the_example_gives_four_functions_on_the_bonds(example):
     assert example.summary["spread"] == pytest.approx(6.42, abs=0.02)
     lines = (example.files / "silicon_centres.xyz").read_text().splitlines()[2:]
-    atoms = np.array([line.split()[1:] for line in lines if line.startswith("Si")], float)
+    atoms = np.array([line.split()[1:] for line in lines if line[:2].lower() == "si"], float)
     fcc = 5.43 / 2 * (1 - np.eye(3))
     images = (atoms[:, None] + (np.indices((5, 5, 5)).reshape(3, -1).T - 2) @ fcc).reshape(-1, 3)
     distances = np.linalg.norm(np.array(example.summary["centres"])[:, None] - images, axis=2)

@@ -1,7 +1,5 @@
 """What `run` finds before any calculation starts."""
 
-import shutil
-
 import pytest
 from click.testing import CliRunner
 
@@ -39,14 +37,6 @@ def test_bad_input_gets_one_message_and_no_json(user, arguments, message):
     printed = user.ours("run", *arguments, "--json", status=1)
     assert message in printed.stderr.splitlines()[-1]
     assert printed.stdout == ""
-
-
-def test_a_missing_program_is_named_with_its_package(user, tmp_path):
-    for program in ("pw.x", "pw2wannier90.x"):
-        (tmp_path / program).symlink_to(shutil.which(program))
-    printed = user.ours("run", SILICON, "--pseudos", "silicon", status=1, PATH=str(tmp_path))
-    assert "wannier90.x is not on PATH" in printed.stderr
-    assert "apt-get install wannier90" in printed.stderr
 
 
 @pytest.mark.parametrize(

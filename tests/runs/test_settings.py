@@ -30,6 +30,15 @@ def test_resources_become_job_options_and_win_over_the_file():
     assert Resources().job_options() == {}
 
 
+def test_ranks_join_the_resources_of_the_file():
+    given = {"num_machines": 2, "num_cores_per_mpiproc": 4, "tot_num_mpiprocs": 2}
+    assert Resources(ranks=8, options={"resources": given}).job_options()["resources"] == {
+        "num_machines": 2,
+        "num_cores_per_mpiproc": 4,
+        "num_mpiprocs_per_machine": 8,
+    }
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_overrides_are_read_as_people_type_and_save_them(tmp_path, encoding):
     path = tmp_path / "overrides.yaml"

@@ -127,7 +127,7 @@ def test_a_hubbard_term_is_refused_with_the_remedy(tmp_path, text):
 
 
 def test_keywords_that_change_the_hamiltonian_are_listed_through_the_reduction(tmp_path):
-    text = with_system("Input_DFT='PBE0', tot_charge=0.4 nspin=2 tot_magnetization=0 B_field( 3 )=.1")
+    text = with_system("Input_DFT='PBE0', nspin=2 tot_magnetization=0 B_field( 3 )=.1")
     text = text.replace("outdir", "TEFIELD=.true. outdir").replace("Mg", "O").replace("24.3", "16", 1)
     atoms = read(tmp_path, "x.in", text.replace("O 16 O.upf\n", "").replace("ntyp = 2", "ntyp = 1"))
     reduced, _ = reduce_to_primitive(atoms)
@@ -135,7 +135,6 @@ def test_keywords_that_change_the_hamiltonian_are_listed_through_the_reduction(t
     assert reduced.info["passed_over"] == {
         "tefield": ".true.",
         "input_dft": "PBE0",
-        "tot_charge": "0.4",
         "tot_magnetization": "0",
         "b_field(3)": ".1",
     }

@@ -179,6 +179,7 @@ FAULTS = [
     ("x.in", PW.replace("nat", "A=4 nat"), r", line 12: give the cell"),
     ("x.in", PW.replace("ibrav = 0", "ibrav = 77, A=4"), r": ibrav and its lengths"),
     ("x.in", PW.replace("nat", "space_group=225 nat"), r": space_group is not supported"),
+    ("x.in", PW.replace("nat", "tot_charge=1 nat"), r": tot_charge is not supported .* --overrides"),
 ]
 
 

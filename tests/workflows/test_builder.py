@@ -6,7 +6,7 @@ from ase.build import bulk, graphene
 from aiida_robustwannier.calculations.structure import from_atoms
 from aiida_robustwannier.core.errors import InputError
 from aiida_robustwannier.workflows.wannierize import WannierizeWorkChain
-from tests.chain import load_pseudos, make_codes, silicon
+from tests.chain import load_pseudos, make_codes, silicon, with_system
 
 pytestmark = pytest.mark.programs
 
@@ -82,6 +82,13 @@ def test_ultrasoft_potentials_get_a_denser_grid_and_a_sheet_its_coulomb_cutoff(b
         ({"overrides": {"kpoints_distance": -1}}, "positive"),
         ({"overrides": {"compare_bands": False}, "tolerance": 5}, "needs `compare_bands`"),
         ({"overrides": {"wannier90": {"wannier90": {"parameters": {"num_wann": 3}}}}}, "num_wann is set"),
+        ({"overrides": with_system(**{"Hubbard_U(1)": 4})}, "lda_plus_u"),
+        ({"overrides": with_system(starting_magnetization=[0.5])}, "--spin collinear"),
+        ({"overrides": with_system(noncolin=True, lspinorb=".true.")}, "fully relativistic"),
+        ({"overrides": with_system(nbnd=8, NBND=9)}, "nbnd twice"),
+        ({"overrides": with_system(input_dft="hse"), "kmesh": (4, 4, 4)}, "mesh of the scf"),
+        ({"overrides": {"scf": {"pw": {"parameters": {"SYSTEM": 3}}}}}, "SYSTEM is 3"),
+        ({"overrides": {"max_jobs": 0}}, "1 or more"),
         ({"parent": 7, "pseudos": None, "cutoff": None}, "finished scf"),
     ],
 )
@@ -90,3 +97,40 @@ def test_bad_arguments_are_refused_with_the_remedy_and_store_nothing(build, argu
     with pytest.raises(InputError, match=message):
         build(**arguments)
     assert orm.QueryBuilder().append(orm.Node).count() == before
+
+
+def test_overrides_are_read_in_any_case_and_as_fortran_writes_them(build):
+    parameters = {"system": {"ECUTWFC": "3.3D1", "Nosym": ".TRUE."}, "Control": {"title": "1d2"}}
+    overrides = {
+        "scf": {"pw": {"parameters": parameters}},
+        "pw2wannier90": {"pw2wannier90": {"parameters": {"inputpp": {"Write_Spn": ".f."}}}},
+        "wannier90": {"wannier90": {"parameters": {"Kmesh_Tol": "1.d-5", "write_tb": "T"}}},
+        "kpoints_distance": "3d-1",
+    }
+    builder = build(overrides=overrides)
+    assert [system_of(builder)[name] for name in ("ecutwfc", "ecutrho", "nosym")] == [33, 132, True]
+    assert builder.scf.pw.parameters["CONTROL"] == {"calculation": "scf", "title": "1d2"}
+    assert builder.pw2wannier90.pw2wannier90.parameters.get_dict() == {"INPUTPP": {"write_spn": False}}
+    assert builder.wannier90.wannier90.parameters.get_dict() == {"kmesh_tol": 1e-5, "write_tb": True}
+    assert builder.kpoints_distance == 0.3
+
+
+@pytest.mark.parametrize("spin", ["collinear", None])
+def test_a_full_moment_stays_a_share_of_the_valence(build, spin):
+    shares = system_of(build(spin=spin, magnetic_moments={"Si": -9}))["starting_magnetization"]
+    assert -1 < shares["Si"] < -0.95
+
+
+def test_beside_a_users_bohr_magnetons_ours_are_in_that_unit_too(build):
+    overrides = with_system(**{"starting_magnetization(1)": 2.0})
+    builder = build(bulk("SiC", "zincblende", a=4.36), overrides=overrides, magnetic_moments={"Si": 1.5})
+    assert system_of(builder)["starting_magnetization"]["Si"] == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize(
+    ("stage", "keywords", "atoms"),
+    [("scf", {"Tot_Charge": 0.4}, 8), ("nscf", {"nbnd": 40}, 8), ("scf", {"tot_charge": 0}, 2)],
+)
+def test_the_threshold_is_for_the_cell_that_will_be_computed(build, stage, keywords, atoms):
+    builder = build(silicon(cubic=True), overrides=with_system(stage, **keywords))
+    assert builder.scf.pw.parameters["ELECTRONS"]["conv_thr"] == pytest.approx(atoms * 2e-10, abs=0)

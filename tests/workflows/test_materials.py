@@ -6,6 +6,8 @@ from ase import Atoms
 from ase.build import bulk, graphene
 
 from aiida_robustwannier.formats.hr import read_hr
+from aiida_robustwannier.runs import export_run, plot_run
+from aiida_robustwannier.runs.figures import render
 from aiida_robustwannier.structures import set_kind_names
 from aiida_robustwannier.workflows.results import channels
 from tests.chain import jobs_of, launch, load_pseudos, make_codes, report_of, silicon
@@ -20,14 +22,40 @@ def error_at_gamma(outputs, bands):
     ).max()
 
 
-def test_each_spin_of_a_ferromagnet_with_ultrasoft_potentials_gets_its_own_functions():
+@pytest.fixture(scope="module")
+def ferromagnet(aiida_profile):
     oxygen = Atoms("O2", [[0, 0, 0], [0, 0, 1.23]], cell=[3.6, 3.6, 4.6], pbc=True, magmoms=[1, 1])
     overrides = SHORT_PATH | {
         "scf": {"kpoints": (3, 3, 2), "pw": {"parameters": {"SYSTEM": {"ecutrho": 130}}}}
     }
-    run = launch(
+    return launch(
         oxygen, pseudos=load_pseudos("O.pbe-rrkjus.UPF"), cutoff=22, kmesh=(3, 3, 2), overrides=overrides
     )
+
+
+def test_both_spins_are_exported_each_with_its_own_hamiltonian(ferromagnet, tmp_path):
+    export_run(ferromagnet, tmp_path)
+    for spin, count in (("up", 7), ("down", 5)):
+        (path,) = tmp_path.glob(f"*_{spin}_hr.dat")
+        dft = channels(ferromagnet)[spin].dft_bands.get_bands()[0, :count]
+        assert read_hr(path).bands(np.zeros((1, 3)))[0] == pytest.approx(dft, abs=5e-3)
+        assert len(list(tmp_path.glob(f"*_{spin}.chk"))) == 1
+
+
+def test_both_spins_are_plotted_from_one_zero(ferromagnet):
+    figure = plot_run(ferromagnet)
+    assert len(render(figure, "png")) > 10_000
+    tops = []
+    for panel, (spin, filled) in zip(figure.axes, (("up", 7), ("down", 5)), strict=False):
+        drawn = [line.get_ydata() for line in panel.lines if line.get_linestyle() == "--"]
+        assert (panel.get_title().startswith(f"spin {spin}"), len(drawn) % filled) == (True, 0)
+        tops.append(max(map(max, drawn)))
+    assert tops[1] < tops[0] - 1
+    assert tops[0] == pytest.approx(0, abs=0.2)
+
+
+def test_each_spin_of_a_ferromagnet_with_ultrasoft_potentials_gets_its_own_functions(ferromagnet):
+    run = ferromagnet
     report = report_of(run)
     assert [(spin["spin"], len(spin["spreads"])) for spin in report["spins"]] == [("up", 7), ("down", 5)]
     assert report["spread"] == pytest.approx(sum(spin["spread"] for spin in report["spins"]))

@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from typing import Any
 
-# What the kernel, SLURM, PBS, LSF and the Fortran runtimes say when they end a job.
+# What the kernel, SLURM, PBS, LSF, OpenBLAS and the Fortran runtimes say when they end a job.
 OUT_OF_MEMORY = re.compile(
     r"oom[-_ ]kill|out[-_ ]of[-_ ]memory|(cannot|unable to|failed to) allocate|error (in )?allocating"
-    r"|allocation would exceed|insufficient virtual memory"
+    r"|allocation would exceed|insufficient virtual memory|memory allocation (still )?failed"
     r"|exceeded .*memory limit|TERM_MEMLIMIT|mem \S+ exceeded",
     re.IGNORECASE,
 )

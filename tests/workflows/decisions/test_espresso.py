@@ -27,6 +27,10 @@ def test_later_runs_keep_the_hamiltonian_of_the_scf_and_not_its_restart_settings
     ("system", "reason"),
     [
         ({"noncolin": True, "starting_magnetization": {"Fe": 0.5}}, "non-collinear magnets"),
+        ({"NONCOLIN": True, "starting_magnetization( 2 )": -0.5}, "non-collinear magnets"),
+        ({"nspin": 4, "starting_magnetization": [0, 0.5]}, "non-collinear magnets"),
+        ({"nspin": 2, "use_spinflip": True}, "flip the spin"),
+        ({"NR1": 48}, "FFT grid"),
         ({"nr1": 48}, "FFT grid"),
         ({"ecutrho": 90}, "FFT grid"),
         ({"nspin": 2}, "2.7 GB"),
@@ -49,6 +53,9 @@ def test_memory_is_found_in_fewer_processes_and_then_in_a_larger_request():
     assert with_more_memory(options, 48)["resources"] == {"num_machines": 2, "num_mpiprocs_per_machine": 24}
     assert with_more_memory(options | {"max_memory_kb": 10}, 1)["max_memory_kb"] == 20
     assert with_more_memory(options, 1) is None
+    serial = {"withmpi": False, "resources": {"num_machines": 1, "num_mpiprocs_per_machine": 1}}
+    assert (whole := with_more_memory(serial, 48))["resources"]["num_mpiprocs_per_machine"] == 48
+    assert with_more_memory(whole, 48) is None
 
 
 def test_the_words_of_schedulers_are_told_apart():

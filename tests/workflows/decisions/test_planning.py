@@ -1,11 +1,15 @@
 from dataclasses import replace
+from itertools import cycle, islice
 from math import exp, prod
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from aiida_robustwannier.workflows.decisions.meshes import MOST_KPOINTS, finer_mesh, mesh_from_distance
 from aiida_robustwannier.workflows.decisions.planning import Goal, Plan, best_attempt, next_plan
+from aiida_robustwannier.workflows.exit_codes import STATUSES
 
 GOAL = Goal(4 * np.eye(3), (True, True, True), tolerance=5, max_refinements=4, may_add_functions=True)
 PLAN = Plan([4, 4, 4], [0, 0, 0])
@@ -67,3 +71,23 @@ def test_the_best_attempt_outlives_a_failed_job_but_not_the_finding_of_a_metal()
     assert best_attempt([*first, attempt(10, failure="ERROR_SUB_PROCESS_FAILED_NSCF")]) == 1
     assert best_attempt([*first, attempt(10, failure="ERROR_SUB_PROCESS_FAILED_NSCF", kind="metal")]) is None
     assert best_attempt([*first, attempt(10, failure="ERROR_BANDS_NOT_ISOLATED")]) is None
+
+
+OUTCOMES = st.builds(
+    dict,
+    failure=st.sampled_from([None, *STATUSES]),
+    kind=st.sampled_from(["insulator", "semimetal", "metal"]),
+    entangled=st.booleans(),
+    unfolded=st.booleans(),
+)
+
+
+@given(st.lists(OUTCOMES, min_size=1, max_size=4), st.integers(0, 5))
+def test_the_attempts_end_whatever_each_of_them_gives(outcomes, refinements):
+    plan, attempts, goal = PLAN, [], replace(GOAL, max_refinements=refinements)
+    for outcome in islice(cycle(outcomes), refinements + 3):
+        attempts.append(attempt(plan.kmesh[0], None if outcome["failure"] else 100.0, **outcome))
+        if (following := next_plan(plan, attempts, goal)) is None:
+            break
+        plan = following[0]
+    assert following is None
