@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Install whatever is missing and run the tests. Arguments go to pytest.
+# Install whatever is missing and run the tests. Arguments go to pytest; `-m ""` adds the exhaustive ones.
 set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
@@ -10,4 +10,4 @@ cd "$root"
 unset ROBUSTWANNIER_PROGRAMS
 export PATH="$root/.venv/bin:$PATH" OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 # The tests of one file share their expensive runs, so a file stays in one process.
-exec python -m pytest --numprocesses auto --maxprocesses 8 --dist loadfile "$@"
+exec python -m pytest --numprocesses auto --maxprocesses 8 --dist loadfile -m "not exhaustive" "$@"

@@ -1,5 +1,6 @@
 """Fixtures for the whole suite. Those of one layer live in that layer's folder."""
 
+import gc
 import os
 import sqlite3
 from functools import cache
@@ -12,6 +13,9 @@ from sqlalchemy import Engine, event
 # The suite runs in parallel processes, so each keeps to one thread.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# With AiiDA loaded, searching for garbage as often as Python would takes a fifth of the time.
+gc.set_threshold(50_000)
 
 # Importing AiiDA makes its folder, which must not be the user's.
 AIIDA_HOME = TemporaryDirectory()

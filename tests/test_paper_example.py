@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).resolve().parents[1]
 MODELS = ("frame", "logarithm", "vortices", "semiconductors", "topology")
 # These claims need no fine mesh, so they must hold at any size.
@@ -16,6 +18,7 @@ def run(*arguments):
     return subprocess.run(command, capture_output=True, encoding="utf-8", check=False)
 
 
+@pytest.mark.exhaustive
 def test_a_tiny_run_measures_the_claims_and_draws_the_figures_of_the_page(tmp_path):
     outcome = run("--out", tmp_path, *(f"--only={name}" for name in MODELS))
     assert outcome.returncode == 0, outcome.stderr

@@ -16,6 +16,7 @@ def user(tmp_path_factory):
     return user
 
 
+@pytest.mark.exhaustive
 @pytest.mark.programs
 def test_the_work_chain_example_prints_the_spread_and_the_hamiltonians_node(user):
     arguments = (SILICON, pseudo_folder(user.folder / "pseudos"), "--cutoff", 8, "--kmesh", 2, 2, 2)

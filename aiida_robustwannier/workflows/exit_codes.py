@@ -71,7 +71,7 @@ def explain_failure(node: orm.ProcessNode) -> str:
         return f"{name} excepted: {(node.exception or 'for no stated reason').strip().splitlines()[-1]}"
     if not node.is_finished:
         return f"{name} was killed{f': {node.process_status}' if node.process_status else ''}"
-    words = _espresso_error(node) or " ".join(filter(None, (node.exit_message, _scheduler_error(node))))
+    words = _espresso_error(node) or f"{node.exit_message}{_scheduler_error(node)}"
     return f"{name} ended with status {node.exit_status}: {words}"
 
 
@@ -80,12 +80,12 @@ def was_killed(node: orm.ProcessNode) -> bool:
     return any(process.is_killed for process in (node, *node.called_descendants))
 
 
-def _scheduler_error(node: orm.ProcessNode) -> str | None:
+def _scheduler_error(node: orm.ProcessNode) -> str:
     """Return the end of what a job wrote to standard error, where a program that never began says why."""
     if not isinstance(node, orm.CalcJobNode):
-        return None
+        return ""
     text = " ".join(retrieved_text(node, node.get_option("scheduler_stderr")).split())
-    return f"Its standard error ends: {text[-QUOTED_CHARACTERS:]}" if text else None
+    return f" (standard error: {text[-QUOTED_CHARACTERS:]})" if text else ""
 
 
 def _espresso_error(node: orm.ProcessNode) -> str | None:

@@ -118,7 +118,9 @@ class StatesWorkChain(CappedWorkChain):
         inputs["kpoints"] = self.inputs.kpoints
         if not self.ctx.unfold:
             inputs["kpoints"] = self.ctx.kpoints = list_kpoints(self.inputs.kpoints)
-            inputs["pw"]["parameters"]["SYSTEM"] |= {"nosym": True, "noinv": True}
+            # Without symmetry pw.x may take another FFT grid, which moves a meta-GGA's bands by tens of meV.
+            system = _fft_grids(self.inputs.parent_folder.creator) | inputs["pw"]["parameters"]["SYSTEM"]
+            inputs["pw"]["parameters"]["SYSTEM"] = system | {"nosym": True, "noinv": True}
         inputs["pw"]["parameters"] = orm.Dict(inputs["pw"]["parameters"])
         if sentence := fit_pw_to_cell(inputs):
             self.report(sentence)
@@ -178,7 +180,7 @@ class StatesWorkChain(CappedWorkChain):
         precise = calculation_of(parent) == "nscf" or parameters.get("ELECTRONS", {}).get("diago_full_acc")
         if self.inputs.converge_empty.value and not precise:
             return "the scf's empty states are not converged", "set diago_full_acc in its ELECTRONS"
-        if str(parameters.get("CONTROL", {}).get("disk_io")).lower() in ("none", "nowf", "minimal"):
+        if str(parameters.get("CONTROL", {}).get("disk_io", "")).lower() in ("none", "nowf", "minimal"):
             return "the scf kept no wavefunctions", "leave disk_io out of its CONTROL"
         if settings.get("gamma_only"):
             return "the scf kept half of each wavefunction", "leave gamma_only out of its settings"
@@ -238,6 +240,11 @@ def _cannot_unfold(reason: str | None) -> ExitCode:
     return refuse_hybrid(
         f"open_grid.x cannot unfold the scf's k-points: {reason}", "set nosym and noinv in the scf's SYSTEM"
     )
+
+
+def _fft_grids(job: orm.CalcJobNode) -> dict[str, int]:
+    grids = {"": job.outputs.output_parameters["fft_grid"], "s": _wavefunction_grid(job)}
+    return {f"nr{axis}{name}": size for name, grid in grids.items() for axis, size in enumerate(grid, 1)}
 
 
 def _wavefunction_grid(job: orm.CalcJobNode) -> list[int]:

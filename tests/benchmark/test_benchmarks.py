@@ -42,6 +42,7 @@ def row(text, name):
     return next(dict(zip(header, cells, strict=True)) for cells in rows if cells[0] == name)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.programs
 def test_both_sides_reach_one_spread_and_stored_baselines_are_not_run_again(cases, tmp_path):
     page, plot, stored = tmp_path / "page.md", tmp_path / "plot.png", tmp_path / "baselines.json"
@@ -57,6 +58,7 @@ def test_both_sides_reach_one_spread_and_stored_baselines_are_not_run_again(case
     assert list(tmp_path.glob("one/**/*.wout")) and not list(tmp_path.glob("two/**/*.wout"))
 
 
+@pytest.mark.exhaustive
 @pytest.mark.programs
 def test_a_case_that_fails_is_reported_and_stops_no_other(cases, tmp_path):
     (cases / "chern").mkdir()
@@ -92,6 +94,7 @@ def test_a_supercell_has_the_invariant_spread_of_its_cells():
     assert measure_spread(folded).invariant == pytest.approx(6 * measure_spread(overlaps).invariant)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.programs
 def test_scaling_converges_on_each_mesh_and_reaches_the_copied_functions_in_the_supercell(tmp_path):
     options = ["--mesh=2", "--mesh=4", "--construction=4", "--supercell", 2, 2, 1]
@@ -103,6 +106,7 @@ def test_scaling_converges_on_each_mesh_and_reaches_the_copied_functions_in_the_
     assert "the k-points grow 8.0 times" in text and "On 4³ the construction takes" in text
 
 
+@pytest.mark.exhaustive
 @pytest.mark.programs
 def test_both_chains_reach_one_spread_and_only_ours_unfolds(tmp_path):
     (tmp_path / "pseudos").mkdir()

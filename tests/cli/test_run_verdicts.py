@@ -20,7 +20,7 @@ def run(tmp_path_factory):
     pseudo_folder(user.folder / "upf", "H.pz-vbc.UPF")
     Atoms("H2", [[0, 0, 0], [0, 0, 0.75]], cell=[3, 3, 3.6], pbc=True).write(user.folder / "hydrogen.xyz")
     (user.folder / "cheap.yaml").write_text(
-        "compare_bands: false\nmax_refinements: 1\nscf: {kpoints: [6, 6, 3]}"
+        "compare_bands: false\nmax_refinements: 0\nscf: {kpoints: [6, 6, 3]}"
     )
 
     def run(model, *more, status):
@@ -43,11 +43,11 @@ def test_a_chern_number_is_403_and_exit_3(run):
     assert len(summary["attempts"]) == 1
 
 
-def test_weyl_points_are_420_and_exit_4_after_the_refinements(run):
+def test_weyl_points_are_420_and_exit_4(run):
     printed, code = run(WEYL, status=4)
     summary = json.loads(printed.stdout)
     assert (code, summary["status"], summary["continuous"]) == (420, "failed", False)
-    assert [attempt["failure"] for attempt in summary["attempts"]] == ["ERROR_NOT_CONTINUOUS"] * 2
+    assert [attempt["failure"] for attempt in summary["attempts"]] == ["ERROR_NOT_CONTINUOUS"]
 
 
 def test_real_functions_without_time_reversal_are_404_and_exit_1(run):

@@ -1,10 +1,13 @@
 """Whatever happens to a job, its run ends, with that stage's exit code and after a known number of jobs."""
 
+import asyncio
 from pathlib import Path
 
 import pytest
 from aiida.engine import CalcJob
+from plumpy import ensure_portal
 
+from aiida_robustwannier.internals.runner import kill
 from aiida_robustwannier.workflows.localize import LocalizeWorkChain
 from aiida_robustwannier.workflows.results import outcome
 from aiida_robustwannier.workflows.states import StatesWorkChain
@@ -51,6 +54,13 @@ def start_at(stage, finished, **overrides):
     return launch(None, codes=codes, parent=nscf, overrides=NO_BANDS | overrides)
 
 
+async def kill_once_running(job):
+    await ensure_portal()
+    while job.node.get_job_id() is None:
+        await asyncio.sleep(0.1)
+    kill(job, "no longer wanted")
+
+
 @pytest.fixture
 def spoil(monkeypatch):
     """Return a function that gives the jobs of a stage a mishap. All other jobs run their real programs."""
@@ -66,7 +76,7 @@ def spoil(monkeypatch):
             raise RuntimeError("the disk is on fire")
         if mishap == "is killed":
             script.write_text("sleep 60")
-            job.loop.call_soon_threadsafe(job.loop.call_later, 0.3, job.kill, "no longer wanted")
+            asyncio.run_coroutine_threadsafe(kill_once_running(job), job.loop)
         if mishap == "fails always" or (mishap == "fails once" and stages.count(stage) == 1):
             script.write_text("exec 2> _scheduler-stderr.txt; echo 'the node is down' >&2; exit 1")
         return info
@@ -90,6 +100,7 @@ ENDINGS = {
 REASONS = {"fails always": "the node is down", "excepts": "excepted", "is killed": "killed: no longer wanted"}
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("stage", "mishap", "ending"),
     [(stage, *case) for stage, endings in ENDINGS.items() for case in zip(MISHAPS, endings, strict=True)],
@@ -132,6 +143,7 @@ def test_a_program_that_gives_too_few_bands_is_not_asked_again(finished, stage, 
     assert "4 bands of the 5" in run.exit_message
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(("mishap", "attempts"), [("fails always", 2), ("is killed", 1)])
 def test_unfolded_states_that_fail_get_one_try_on_the_full_mesh_unless_killed(
     finished, spoil, mishap, attempts

@@ -35,7 +35,7 @@ def cheap(**more):
 def test_a_hubbard_u_changes_the_bands_or_is_refused():
     plain = from_atoms(silicon())[0]
     with_u = HubbardStructureData.from_structure(plain)
-    with_u.initialize_onsites_hubbard("Si", "3p", 6.0)
+    with_u.initialize_onsites_hubbard("Si", "3s", 6.0)
     without, run = (
         run_here(
             WannierizeWorkChain.get_builder_from_protocol(
@@ -45,11 +45,10 @@ def test_a_hubbard_u_changes_the_bands_or_is_refused():
         for structure in (plain, with_u)
     )
     if espresso_version(jobs_of(run, "PwCalculation")[0]) >= (7, 1):
-        gaps = [
-            np.diff(jobs_of(node, "PwCalculation")[0].outputs.output_band.get_bands()[0])[3]
-            for node in (without, run)
+        levels = [
+            jobs_of(node, "PwCalculation")[0].outputs.output_band.get_bands() for node in (without, run)
         ]
-        assert (run.exit_status, abs(gaps[1] - gaps[0]) > 0.1) == (423, True)
+        assert (run.exit_status, np.ptp(levels[1][:, :4] - levels[0][:, :4]) > 0.1) == (423, True)
     else:
         assert (run.exit_status, outcome(run).status, stages_of(run)) == (405, "refused", ["scf"])
         assert "HUBBARD card needs Quantum ESPRESSO 7.1" in run.exit_message
