@@ -91,7 +91,7 @@ ENDINGS = {
     "scf": ((410, 2), (410, 1), (410, 1)),
     "bands": ((411, 2), (411, 1), (411, 1)),
     "nscf": ((412, 2), (412, 1), (412, 1)),
-    "open_grid": ((0, 6), (0, 6), (412, 2)),
+    "open_grid": ((0, 5), (0, 5), (412, 1)),
     "wannier90_pp": ((413, 2), (413, 1), (413, 1)),
     "pw2wannier90": ((414, 3), (414, 2), (414, 2)),
     "gauge": ((415, 4), (415, 3), (415, 3)),
@@ -122,8 +122,8 @@ def test_a_run_survives_every_stage_failing_once_in_turn(spoil):
     run = from_structure(kmesh=(3, 3, 3), overrides=with_system(), codes=make_codes("open_grid", "gauge"))
     stages = stages_of(run)
     assert report_of(run)["continuous"]
-    assert stages[:8] == ["scf", "scf", "bands", "bands", "nscf", "nscf", "open_grid", "nscf"]
-    assert stages[8:] == [stage for stage in list(ENDINGS)[4:] for _ in range(2)]
+    assert stages[:7] == ["scf", "scf", "bands", "bands", "open_grid", "nscf", "nscf"]
+    assert stages[7:] == [stage for stage in list(ENDINGS)[4:] for _ in range(2)]
 
 
 @pytest.mark.usefixtures("spoil")
@@ -150,7 +150,7 @@ def test_unfolded_states_that_fail_get_one_try_on_the_full_mesh_unless_killed(
 ):
     spoil("pw2wannier90", mishap)
     run = start_at("open_grid", finished)
-    assert (run.exit_status, stages_of(run).count("nscf")) == (414, attempts)
+    assert (run.exit_status, stages_of(run).count("wannier90_pp")) == (414, attempts)
 
 
 def test_the_cap_on_jobs_holds_inside_a_restart(finished, spoil):
