@@ -90,11 +90,11 @@ class Resources:
 
     def _merged_resources(self) -> dict[str, Any]:
         """Return the resources of `options` with the machines and ranks that were given beside them."""
-        if not isinstance(given := self.options.get("resources", {}), dict):
+        if not isinstance(given := self.options.get("resources") or {}, dict):
             raise InputError(
                 f"options.resources is {given!r}; write it as in `resources: {{num_machines: 2}}`"
             )
-        resources = given | {"num_machines": self.machines or given.get("num_machines", 1)}
+        resources = given | {"num_machines": self.machines or given.get("num_machines") or 1}
         if self.ranks:
             resources["num_mpiprocs_per_machine"] = self.ranks
         if "num_mpiprocs_per_machine" in resources:

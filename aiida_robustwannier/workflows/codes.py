@@ -55,7 +55,7 @@ def job_inputs(name: str, codes: Mapping[str, Any], options: Mapping[str, Any]) 
 
 def memory_for_unfolding(code: Any, options: Mapping[str, Any]) -> float | None:
     """Return the GB that open_grid.x may take, where the job's options or the computer tell."""
-    machines = options.get("resources", {}).get("num_machines", 1)
+    machines = int((options.get("resources") or {}).get("num_machines") or 1)
     if kilobytes := options.get("max_memory_kb") or code.computer.get_default_memory_per_machine():
         return round(NODE_SHARE * machines * kilobytes / 1e6, 1)
     if (code.computer.transport_type, code.computer.scheduler_type) == ("core.local", "core.direct"):

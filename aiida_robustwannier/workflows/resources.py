@@ -26,10 +26,10 @@ def for_scheduler(options: Mapping[str, Any], computer: orm.Computer) -> dict[st
     SGE and LSF take a total of processes, where the others take machines and processes on each.
     """
     fitted, kind = plain(options), computer.get_scheduler().job_resource_class
-    keys = kind.get_valid_keys()
+    fitted["resources"], keys = _counted(options.get("resources") or {}), kind.get_valid_keys()
     if "num_mpiprocs_per_machine" in keys or "tot_num_mpiprocs" not in keys:
         return ProtocolMixin.set_default_resources(fitted, computer.scheduler_type)
-    resources = fitted.setdefault("resources", {})
+    resources = fitted["resources"]
     machines = (resources.get if resources.get("use_num_machines") else resources.pop)("num_machines", 1)
     if each := resources.pop("num_mpiprocs_per_machine", None):
         resources["tot_num_mpiprocs"] = machines * each
@@ -85,6 +85,20 @@ def fit_pw_to_cell(inputs: dict[str, Any]) -> str | None:
     if flags:
         job["parallelization"] = orm.Dict(flags)
     return sentence
+
+
+def _counted(resources: Any) -> dict[str, Any]:
+    """Return the resources that have a value, with their counts as integers; AiiDA takes "2" as well."""
+    if not isinstance(resources, Mapping):
+        raise InputError(
+            f"the resources are {resources!r}; write them as in `resources: {{num_machines: 2}}`"
+        )
+    counted = {name: value for name, value in resources.items() if value is not None}
+    for name in [name for name in counted if str(name).startswith(("num_", "tot_num_"))]:
+        if not str(counted[name]).isdecimal() or int(counted[name]) < 1:
+            raise InputError(f"{name} in the resources is {counted[name]!r}; it must be a positive integer")
+        counted[name] = int(counted[name])
+    return counted
 
 
 def _resources(job: Mapping[str, Any]) -> tuple[Mapping[str, Any] | None, int | None]:

@@ -9,6 +9,7 @@ from ase import Atoms
 from aiida_robustwannier.calculations.structure import from_atoms
 from aiida_robustwannier.core.errors import InputError
 from aiida_robustwannier.runs.launch import run_here
+from aiida_robustwannier.workflows.audit import why_void
 from aiida_robustwannier.workflows.results import outcome
 from aiida_robustwannier.workflows.wannierize import WannierizeWorkChain
 from tests.chain import (
@@ -61,13 +62,14 @@ def test_whatever_pw_says_it_ignored_is_refused_also_in_a_parent():
     again = launch(None, parent=jobs_of(run, "PwCalculation")[0], overrides={})
     assert (run.exit_status, again.exit_status, stages_of(again)) == (405, 405, [])
     assert "NO_SUCH_CARD ignored" in again.exit_message
+    assert why_void(again) == again.exit_message
 
 
 def test_fixed_occupations_and_fortran_values_run():
     overrides = with_system(Occupations="fixed", NOSYM=".false.") | {"compare_bands": ".false."}
     overrides["scf"]["pw"]["parameters"]["electrons"] = {"CONV_THR": "1.0d-8"}
     run = launch(silicon(), overrides=overrides, **cheap())
-    assert report_of(run)["eta"] is None
+    assert (report_of(run)["eta"], why_void(run)) == (None, None)
     assert jobs_of(run, "PwCalculation")[0].inputs.parameters["ELECTRONS"]["conv_thr"] == 1e-8
 
 

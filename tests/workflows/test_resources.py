@@ -77,7 +77,7 @@ def test_machines_and_ranks_reach_every_scheduler_beside_the_resources_of_the_fi
 
 def test_ranks_keep_the_machines_of_the_file_and_a_job_can_have_its_own():
     own = {"nscf": {"pw": {"metadata": {"options": {"resources": {"num_mpiprocs_per_machine": 5}}}}}}
-    builder = build("sge", own, ranks=4, options={"resources": {"num_machines": 3}})
+    builder = build("sge", own, ranks=4, options={"resources": {"num_machines": "3"}})
     totals = [job.metadata.options.resources["tot_num_mpiprocs"] for job in (builder.scf.pw, builder.nscf.pw)]
     assert totals == [12, 5]
 
@@ -85,6 +85,8 @@ def test_ranks_keep_the_machines_of_the_file_and_a_job_can_have_its_own():
 def test_machines_alone_are_refused_where_the_scheduler_counts_processes():
     with pytest.raises(InputError, match="--ranks"):
         build("sge", machines=2)
+    with pytest.raises(InputError, match="num_machines in the resources is 'two'"):
+        build("slurm", options={"resources": {"num_machines": "two"}})
     assert build("lsf").scf.pw.metadata.options.resources == {"tot_num_mpiprocs": 1}
 
 
