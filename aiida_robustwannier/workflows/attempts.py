@@ -11,7 +11,7 @@ from aiida.engine import calcfunction
 
 from ..calculations.fingerprint import SOURCE_HASH
 from ..core.result import Report
-from .decisions.meshes import mesh_from_distance
+from .decisions.meshes import mesh_from_distance, mesh_with_neighbours
 from .decisions.planning import Attempt, Goal, Plan, misses_tolerance
 from .decisions.request import Request
 from .decisions.selection import Selection
@@ -50,7 +50,8 @@ def first_plan(inputs: Any, structure: orm.StructureData, entangled: bool) -> Pl
     if mesh := _chosen_mesh(inputs):
         return Plan(*mesh)
     distance = _defaults_of(inputs, entangled).get("kpoints_distance", inputs.kpoints_distance)
-    return Plan(mesh_from_distance(structure.cell, structure.pbc, distance.value), [0.0] * 3)
+    shape = mesh_from_distance(structure.cell, structure.pbc, distance.value)
+    return Plan(mesh_with_neighbours(structure.cell, structure.pbc, shape), [0.0] * 3)
 
 
 def record_attempt(

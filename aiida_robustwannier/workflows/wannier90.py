@@ -45,7 +45,9 @@ class Wannier90BaseWorkChain(RestartWorkChain):
         """Add the exit code of the neighbour search."""
         super().define(spec)
         spec.inputs["max_iterations"].default = lambda: orm.Int(8)
-        spec.exit_code(412, "ERROR_BVECTORS", message="No setting of the search found neighbours.")
+        spec.exit_code(
+            412, "ERROR_BVECTORS", message="No setting of the search found neighbours; try another k-mesh."
+        )
 
     @property
     def process_class(self) -> Any:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from aiida import orm
+from aiida.common import AttributeDict
 from ase import Atoms
 
 from aiida_robustwannier.calculations.structure import from_atoms
@@ -11,6 +12,8 @@ from aiida_robustwannier.formats.amn import write_amn
 from aiida_robustwannier.formats.seedname import read_seedname
 from aiida_robustwannier.models import haldane
 from aiida_robustwannier.runs.launch import run_here
+from aiida_robustwannier.workflows.attempts import first_plan
+from aiida_robustwannier.workflows.decisions.meshes import mesh_from_distance
 from aiida_robustwannier.workflows.steps import mesh_node
 from aiida_robustwannier.workflows.wannier90 import Wannier90BaseWorkChain
 from tests.chain import jobs_of, make_code
@@ -49,6 +52,15 @@ def test_a_failed_neighbour_search_is_repeated_with_other_settings(cell, mesh):
     assert jobs[0].exit_status == 301
     assert node.is_finished_ok
     assert "begin nnkpts" in node.outputs.nnkp_file.get_content()
+
+
+def test_the_mesh_that_we_choose_for_antiferromagnetic_rock_salt_has_neighbours():
+    cell = 2.085 * np.array([[1, -1, 0], [0, 1, -1], [1, 1, 2]])
+    crystal = from_atoms(Atoms("H", cell=cell, pbc=True))[0]
+    inputs = AttributeDict({"kpoints_distance": orm.Float(0.5)})
+    assert mesh_from_distance(cell, crystal.pbc, 0.5) == [5, 6, 3]
+    node, jobs = find_neighbours(cell, first_plan(inputs, crystal, entangled=False).kmesh)
+    assert (node.exit_status, len(jobs)) == (0, 1)
 
 
 def test_the_neighbour_search_is_repeated_with_aiida_wannier90_too():

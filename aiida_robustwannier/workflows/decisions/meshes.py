@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import combinations, product
 from math import log, prod
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.stencil import reciprocal_cell
+from ...models.neighbours import choose_steps
 
 # From 10,000 k-points on, pw2wannier90.x 6 runs its integers together, and wannier90.x cannot read them.
 MOST_KPOINTS = 9999
@@ -21,6 +23,8 @@ SAFETY = 0.75
 SMALLEST_STEP, LARGEST_STEP = 1.1, 1.6
 # A gauge with vortices says nothing on how far off the mesh is.
 BLIND_STEP = 1.4
+# The points that may be added along an axis to get a mesh on which Wannier90 finds neighbours.
+SPARE_POINTS = 2
 
 
 def mesh_from_distance(cell: ArrayLike, pbc: Sequence[bool], distance: float) -> list[int]:
@@ -28,6 +32,28 @@ def mesh_from_distance(cell: ArrayLike, pbc: Sequence[bool], distance: float) ->
     # Rounding gives the same count to axes that are equal up to the digits of a structure file.
     counts = np.ceil(np.round(np.linalg.norm(reciprocal_cell(cell), axis=1) / distance, 3))
     return [max(1, int(count)) if periodic else 1 for count, periodic in zip(counts, pbc, strict=True)]
+
+
+def mesh_with_neighbours(cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[int]) -> list[int]:
+    """Return this mesh, or the smallest finer one on which Wannier90's search for neighbours succeeds.
+
+    That search fails where steps in different directions happen to be equally long, and make a shell that
+    takes it past twelve neighbours. Axes that are alike get the same number of points if that can be.
+    """
+    lengths = np.linalg.norm(reciprocal_cell(cell), axis=1)
+    alike = [
+        (i, j)
+        for i, j in combinations(range(3), 2)
+        if np.isclose(lengths[i], lengths[j]) and mesh[i] == mesh[j]
+    ]
+    choices = (
+        range(count, count + 1 + SPARE_POINTS * periodic) for count, periodic in zip(mesh, pbc, strict=True)
+    )
+    meshes = sorted(product(*choices), key=lambda m: (any(m[i] != m[j] for i, j in alike), prod(m)))
+    for a, b, c in meshes:
+        if a * b * c <= MOST_KPOINTS and choose_steps(np.array(cell), (a, b, c))[1] is not None:
+            return [a, b, c]
+    return list(mesh)
 
 
 def finer_mesh(cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[int], factor: float) -> list[int] | None:
@@ -38,7 +64,7 @@ def finer_mesh(cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[int], factor
     for step in np.linspace(factor, 1.01, 20):
         finer = np.maximum(mesh, mesh_from_distance(cell, pbc, spacing / step)).tolist()
         if prod(finer) <= MOST_KPOINTS:
-            return finer
+            return mesh_with_neighbours(cell, pbc, finer)
     return None
 
 

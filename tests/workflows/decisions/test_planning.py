@@ -7,7 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aiida_robustwannier.workflows.decisions.meshes import MOST_KPOINTS, finer_mesh, mesh_from_distance
+from aiida_robustwannier.workflows.decisions.meshes import (
+    MOST_KPOINTS,
+    finer_mesh,
+    mesh_from_distance,
+    mesh_with_neighbours,
+)
 from aiida_robustwannier.workflows.decisions.planning import Goal, Plan, best_attempt, next_plan
 from aiida_robustwannier.workflows.exit_codes import STATUSES
 
@@ -24,6 +29,18 @@ def test_only_periodic_axes_get_k_points():
     assert mesh_from_distance(np.diag([2.5, 5, 8]), (True, True, False), 0.2) == [13, 7, 1]
     assert finer_mesh(np.diag([2.5, 5, 8]), (True, False, False), [10, 1, 1], 1.5) == [15, 1, 1]
     assert finer_mesh(np.eye(3), (False, False, False), [1, 1, 1], 1.5) is None
+
+
+@pytest.mark.parametrize(
+    ("cell", "pbc", "mesh"),
+    [
+        (2.7 * (1 - np.eye(3)), (True, True, True), [11, 11, 11]),
+        ([[2.5, 0, 0], [-1.25, 1.25 * 3**0.5, 0], [0, 0, 14]], (True, True, False), [24, 24, 1]),
+        (np.diag([9, 9, 2.6]), (False, False, True), [1, 1, 13]),
+    ],
+)
+def test_a_mesh_that_has_neighbours_is_kept(cell, pbc, mesh):
+    assert mesh_with_neighbours(cell, pbc, mesh) == mesh
 
 
 def test_refinement_stops_where_the_programs_cannot_read_the_files():
