@@ -6,6 +6,7 @@ import gc
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
@@ -18,6 +19,8 @@ from aiida.storage.psql_dos.orm.utils import disable_expire_on_commit
 ALLOCATIONS = 50_000
 
 _aliased = main.aliased
+# The aliases of each table in the query that is being built. Another thread has a count of its own.
+_used: ContextVar[Counter[type]] = ContextVar("used")
 
 
 @contextmanager
@@ -52,17 +55,16 @@ def _only_when_new(update_outputs: Any) -> Any:
 
 def _shared_aliases() -> list[tuple[Any, str, Any]]:
     """Give the nth table of a kind the same alias in every query. Making one costs more than most queries."""
-    used: Counter[type] = Counter()
     build = main.SqlaQueryBuilder._build
 
     def alias(table: Any, *arguments: Any, **keywords: Any) -> Any:
         if arguments or keywords or not isinstance(table, type):
             return _aliased(table, *arguments, **keywords)
-        used[table] += 1
+        (used := _used.get())[table] += 1
         return _numbered_alias(table, used[table])
 
     def build_from_first_aliases(builder: Any, data: Any) -> Any:
-        used.clear()
+        _used.set(Counter())
         return build(builder, data)
 
     return [

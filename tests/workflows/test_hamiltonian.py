@@ -94,13 +94,15 @@ def hybrid(aiida_profile):
 def test_a_hybrid_gets_its_functions_from_the_scf_alone(hybrid):
     unfolded, whole = hybrid(), hybrid(codes=make_codes())
     later = ["wannier90_pp", "pw2wannier90", "wannier90"]
-    assert (stages_of(unfolded), stages_of(whole)) == (["scf", "open_grid", *later], ["scf", *later])
+    # At this cutoff pw.x 6 may need another diagonaliser, and so more than one scf.
+    stages = [list(dict.fromkeys(stages_of(run))) for run in (unfolded, whole)]
+    assert stages == [["scf", "open_grid", *later], ["scf", *later]]
     report = report_of(unfolded)
     assert report["spread"] == pytest.approx(report_of(whole)["spread"], rel=1e-3)
     assert (report["kmesh"], report["eta"]) == ([2, 2, 2], None)
     assert any("hybrid" in warning for warning in report["warnings"])
 
-    (scf,) = jobs_of(unfolded, "PwCalculation")
+    scf = jobs_of(unfolded, "PwCalculation")[-1]
     refusals = {
         "another mesh": {"kmesh": (3, 3, 3)},
         "set nbnd to": {"selection": {"up_to": 2}},
