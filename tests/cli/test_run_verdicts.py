@@ -10,7 +10,7 @@ from ase import Atoms
 from tests.commands import User, pseudo_folder
 from tests.model_overlaps import CHERN, TRIVIAL, WEYL, write_wrapper
 
-pytestmark = pytest.mark.programs
+pytestmark = [pytest.mark.programs, pytest.mark.exhaustive]
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import pytest
 
 from tests.commands import CHEAP, SILICON, TIMEOUT_SECONDS, User, pseudo_folder
 
-pytestmark = pytest.mark.programs
+pytestmark = [pytest.mark.programs, pytest.mark.exhaustive]
 
 
 def test_what_failed_is_run_again_only_when_asked(tmp_path):

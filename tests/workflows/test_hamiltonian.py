@@ -86,7 +86,8 @@ def hybrid(aiida_profile):
     overrides = {
         "scf": {"pw": {"parameters": {"SYSTEM": {"input_dft": "PBE0", "nqx1": 1, "nqx2": 1, "nqx3": 1}}}}
     }
-    overrides["meta_parameters"] = {"conv_thr_per_atom": 1e-7}
+    # With so little exchange sampled, further cycles without symmetry drift away from the symmetric state.
+    overrides["meta_parameters"] = {"conv_thr_per_atom": 1e-5}
     return lambda **more: launch(silicon(), overrides=overrides, **cheap(**more))
 
 
@@ -94,8 +95,7 @@ def hybrid(aiida_profile):
 def test_a_hybrid_gets_its_functions_from_the_scf_alone(hybrid):
     unfolded, whole = hybrid(), hybrid(codes=make_codes())
     later = ["wannier90_pp", "pw2wannier90", "wannier90"]
-    # At this cutoff pw.x 6 may need another diagonaliser, and so more than one scf.
-    stages = [list(dict.fromkeys(stages_of(run))) for run in (unfolded, whole)]
+    stages = [stages_of(run) for run in (unfolded, whole)]
     assert stages == [["scf", "open_grid", *later], ["scf", *later]]
     report = report_of(unfolded)
     assert report["spread"] == pytest.approx(report_of(whole)["spread"], rel=1e-3)
@@ -136,4 +136,4 @@ def test_a_non_collinear_magnet_is_not_unfolded_however_its_moment_is_spelled():
         hydrogen, pseudos=load_pseudos("H.pz-vbc.UPF"), cutoff=8, kmesh=(3, 3, 3), overrides=overrides
     )
     report = report_of(run)
-    assert (report["unfolded"], report["time_reversal"], len(report["spreads"])) == (False, 0, 1)
+    assert (report["unfolded"], report["continuous"], len(report["spreads"])) == (False, True, 1)
