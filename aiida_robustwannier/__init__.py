@@ -21,7 +21,7 @@ _MODULES = {
     "core.options": ("Options",),
     "core.overlaps": ("Overlaps",),
     "core.result": ("Report", "Result"),
-    "core.threads": ("use_threads",),
+    "core.numerics.threads": ("use_threads",),
     "core.wannierize": ("wannierize",),
     "formats.amn": ("write_amn",),
     "formats.seedname": ("read_seedname", "write_seedname"),

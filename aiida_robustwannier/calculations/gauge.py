@@ -15,9 +15,9 @@ from aiida import orm
 from aiida.engine import ExitCode, Process, calcfunction
 
 from ..core.errors import InputError, RobustWannierError
+from ..core.numerics.threads import use_threads
 from ..core.options import Options
 from ..core.result import Report, Result
-from ..core.threads import use_threads
 from ..core.wannierize import wannierize
 from ..formats.amn import write_amn
 from ..formats.handover import guided_input

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..core.errors import ChernError, InputError, NotContinuousError, RobustWannierError
-from ..core.threads import BLAS_THREADS, available_threads, use_threads
+from ..core.numerics.threads import BLAS_THREADS, available_threads, use_threads
 from . import common
 
 if TYPE_CHECKING:

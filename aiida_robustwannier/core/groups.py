@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from .chern import berry_fluxes, chern_numbers
 from .errors import InputError
-from .linalg import adjoint, polar
+from .numerics.linalg import adjoint, polar
 from .overlaps import Overlaps
+from .topology.chern import berry_fluxes, chern_numbers
 
 # In eV. A smaller direct gap is within the error of the bands, or a crossing close to a mesh point.
 SMALLEST_GAP = 0.1

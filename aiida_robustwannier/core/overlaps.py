@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .linalg import adjoint
 from .mesh import Mesh
+from .numerics.linalg import adjoint
 from .stencil import Stencil
 
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .damage import check_overlaps
+from .entangled.windows import Windows, find_windows
 from .errors import InputError
-from .linalg import adjoint
+from .numerics.linalg import adjoint
 from .options import Options
 from .overlaps import Overlaps
 from .spread import Spread, measure_spread
-from .verdict import check_continuity
-from .windows import Windows, find_windows
+from .topology.continuity import check_continuity
 
 # DFT states are converged to about this, so a smaller singular value of A leaves the gauge to noise.
 SINGULAR = 1e-5

@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from .linalg import norms, widest_gap, wrap
+from .numerics.linalg import norms, widest_gap, wrap
 from .overlaps import Overlaps
 
 # The centres choose the branch and the branch moves the centres; this many rounds settle both.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .linalg import adjoint, polar
+from .numerics.linalg import adjoint, polar
 from .overlaps import Overlaps
 
 

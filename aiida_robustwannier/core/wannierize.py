@@ -9,9 +9,9 @@ import numpy as np
 
 from .damage import check_overlaps
 from .errors import InputError, NotRealError, RobustWannierError
-from .isolated import localise
-from .linalg import adjoint
-from .minimize import Progress
+from .localization.isolated import localise
+from .localization.minimize import Progress
+from .numerics.linalg import adjoint
 from .options import Options
 from .overlaps import Overlaps
 from .result import Report, Result
@@ -42,8 +42,8 @@ def _localise_entangled(
     overlaps: Overlaps, size: int, options: Options, rng: np.random.Generator, progress: Progress | None
 ) -> Result:
     """Choose a subspace, and treat it as a set of isolated bands."""
-    from .band_symmetry import find_band_symmetry
-    from .disentangle import disentangle
+    from .entangled.disentangle import disentangle
+    from .entangled.time_reversal import find_band_symmetry
     from .groups import diagonalise
 
     chosen = disentangle(overlaps, size, options, rng, progress)

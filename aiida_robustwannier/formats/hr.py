@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.interpolate import Hamiltonian
+from ..core.interpolation.hamiltonian import Hamiltonian
 from .atomic import atomic_write
 from .rows import has_more, read_record, read_rows
 from .source import PathLike, Source, open_source

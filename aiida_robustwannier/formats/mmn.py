@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.linalg import adjoint
+from ..core.numerics.linalg import adjoint
 from ..core.overlaps import Overlaps
 from .atomic import atomic_write
 from .digits import WIDTH, format_complex, format_integers

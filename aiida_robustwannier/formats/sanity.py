@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..core.damage import LARGEST_SINGULAR_VALUE
-from ..core.linalg import adjoint
 from ..core.mesh import Mesh, format_kpoint
+from ..core.numerics.linalg import adjoint
 from .neighbours import Links
 from .source import file_error
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.linalg import adjoint
+from ..core.numerics.linalg import adjoint
 from .tight_binding import TightBinding
 
 CELL = np.array([[1.0, 0.0, 0.0], [0.5, np.sqrt(3) / 2, 0.0], [0.0, 0.0, 10.0]])

@@ -10,8 +10,8 @@ from scipy.constants import angstrom, e, hbar, m_e
 from scipy.linalg import eigh
 
 from ..core.errors import InputError
-from ..core.linalg import adjoint
 from ..core.mesh import Mesh
+from ..core.numerics.linalg import adjoint
 from .checks import as_kpoints, as_numbers
 from .model import Model
 from .potential import Potential, fourier_coefficients

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.errors import InputError
-from ..core.linalg import adjoint
+from ..core.numerics.linalg import adjoint
 from ..core.overlaps import Overlaps
 from ..core.spread import measure_spread
 from .checks import as_numbers

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.errors import InputError
-from ..core.linalg import adjoint
 from ..core.mesh import Mesh, format_kpoint
+from ..core.numerics.linalg import adjoint
 from .checks import GENERIC_POINTS, as_kpoints, as_numbers
 from .model import Model
 

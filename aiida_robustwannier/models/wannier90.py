@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.interpolate import Hamiltonian
+from ..core.interpolation.hamiltonian import Hamiltonian
 from ..core.stencil import reciprocal_cell
 from ..formats.fortran import parse_integer, parse_real
 from ..formats.hr import read_hr

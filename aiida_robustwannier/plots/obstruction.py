@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..core.linalg import eig_unitary
 from ..core.mesh import Mesh
+from ..core.numerics.linalg import eig_unitary
 from ..core.overlaps import Overlaps
 from ..core.result import Obstruction
 from ..core.transport import transport, walk

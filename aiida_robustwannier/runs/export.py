@@ -15,7 +15,7 @@ from aiida import orm
 
 from ..core.errors import InputError, RobustWannierError
 from ..formats.atomic import atomic_write, check_writable
-from ..workflows.exit_codes import explain_failure
+from ..workflows.base.exit_codes import explain_failure
 from ..workflows.functions import FunctionsWorkChain
 from ..workflows.results import channels, outcome
 from ..workflows.tight_binding import tight_binding_file

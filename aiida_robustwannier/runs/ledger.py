@@ -7,7 +7,7 @@ from typing import Any
 from aiida import orm
 
 from ..core.errors import InputError
-from ..workflows.audit import why_void
+from ..workflows.pw.audit import why_void
 from .sources import key_suffix
 from .summary import Summary, load_process, query_runs, summarise, without_run
 

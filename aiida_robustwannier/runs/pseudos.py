@@ -14,7 +14,7 @@ from aiida_pseudo.data.pseudo import UpfData
 from aiida_pseudo.groups.family import CutoffsPseudoPotentialFamily, PseudoPotentialFamily
 
 from ..core.errors import InputError
-from ..workflows.pseudos import INSTALL
+from ..workflows.builder.pseudos import INSTALL
 from .names import seedname
 from .profile import exclusive
 

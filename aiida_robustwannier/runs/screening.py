@@ -16,7 +16,7 @@ from aiida.engine import ProcessBuilder, Runner
 
 from ..core.errors import InputError, RobustWannierError
 from ..internals.runner import leave_to_daemon, local_runner
-from ..workflows.exit_codes import STATUSES
+from ..workflows.base.exit_codes import STATUSES
 from ..workflows.results import outcome
 from .daemon import Daemon
 from .foreground import held_signals, instantiate

@@ -12,9 +12,9 @@ from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
 from ..calculations.fingerprint import SOURCE_HASH
-from ..core.band_distance import band_distance
 from ..core.errors import InputError
-from ..core.interpolate import Hamiltonian
+from ..core.interpolation.band_distance import band_distance
+from ..core.interpolation.hamiltonian import Hamiltonian
 from ..core.mesh import Mesh
 from ..formats.hr import read_hr, write_hr
 from .steps import energies_of

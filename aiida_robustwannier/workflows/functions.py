@@ -10,10 +10,10 @@ from aiida.engine import ExitCode, ProcessBuilder, ToContext, WorkChain, calcfun
 
 from ..core.errors import InputError
 from ..internals.private import update_builder
+from .base.exit_codes import declare_exit_codes, stage_failed
+from .base.restart import plain
 from .decisions.keywords import FILES
-from .exit_codes import declare_exit_codes, stage_failed
 from .pw2wannier90 import Pw2wannier90BaseWorkChain
-from .restart import plain
 from .results import channels, stage_beside
 from .wannier90 import Wannier90BaseWorkChain
 

@@ -18,14 +18,14 @@ from ..core.errors import (
     WindowError,
 )
 from ..parsers.wannier90 import read_log
-from .capped import CappedWorkChain
+from .base.capped import CappedWorkChain
+from .base.exit_codes import declare_exit_codes, exit_code, stage_failed
+from .base.restart import plain
 from .collect import collect_results
 from .decisions.keywords import RESERVED, band_keywords, final_keywords, setup_keywords
 from .decisions.namelists import as_namelists, respell
 from .decisions.selection import Selection
-from .exit_codes import declare_exit_codes, exit_code, stage_failed
 from .pw2wannier90 import Pw2wannier90BaseWorkChain
-from .restart import plain
 from .steps import energies_of, last_job, stated_mesh
 from .wannier90 import Wannier90BaseWorkChain
 

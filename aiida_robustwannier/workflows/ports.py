@@ -9,11 +9,11 @@ from aiida import orm
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
 from ..core.errors import InputError
+from .builder.pseudos import require_spin_orbit
 from .decisions.hamiltonian import names_hybrid, why_without_effect
 from .decisions.namelists import as_namelists, is_set
 from .decisions.request import Request
 from .localize import CHANNEL_OUTPUTS, LocalizeWorkChain
-from .pseudos import require_spin_orbit
 from .states import INHERITED_PORTS, StatesWorkChain
 from .steps import calculation_of, stated_mesh
 

@@ -6,7 +6,7 @@ from aiida import orm
 from aiida_quantumespresso.calculations.pw2wannier90 import Pw2wannier90Calculation
 
 from ..parsers.text import retrieved_text
-from .restart import RestartWorkChain
+from .base.restart import RestartWorkChain
 
 
 class Pw2wannier90BaseWorkChain(RestartWorkChain):

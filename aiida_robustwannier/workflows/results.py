@@ -10,7 +10,7 @@ from aiida import orm
 from aiida.common import LinkType
 
 from ..core.errors import ChernError, NotContinuousError
-from .exit_codes import FIRST_FAILURE, STATUSES, explain_failure
+from .base.exit_codes import FIRST_FAILURE, STATUSES, explain_failure
 
 STAGES = ("scf", "bands", "nscf", "open_grid", "wannier90_pp", "pw2wannier90", "gauge", "wannier90")
 EXIT_STATUSES = {

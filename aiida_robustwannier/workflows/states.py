@@ -12,13 +12,13 @@ from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
 from ..calculations.open_grid import OpenGridCalculation
 from ..parsers.text import retrieved_text
-from .audit import audit, is_hybrid, refuse_hybrid
-from .capped import CappedWorkChain
+from .base.capped import CappedWorkChain
+from .base.exit_codes import declare_exit_codes, explain_failure, stage_failed
+from .base.resources import fit_pw_to_cell, fit_to_cell
+from .base.restart import plain
 from .decisions.espresso import inherit_parameters, pays_to_unfold, why_not_unfold
 from .decisions.namelists import as_keywords, as_namelists
-from .exit_codes import declare_exit_codes, explain_failure, stage_failed
-from .resources import fit_pw_to_cell, fit_to_cell
-from .restart import plain
+from .pw.audit import audit, is_hybrid, refuse_hybrid
 from .steps import calculation_of, energies_of, last_job, list_kpoints, lists_whole_mesh, stated_mesh
 
 # What a run on top of a ground state takes from it, or from the work chain.

@@ -13,8 +13,8 @@ from aiida.plugins import CalculationFactory
 from ..calculations.wannier90 import Wannier90Calculation
 from ..core.errors import InputError
 from ..parsers.wannier90 import NEIGHBOUR_ERRORS, read_log
+from .base.restart import RestartWorkChain
 from .decisions.remedies import next_neighbour_search
-from .restart import RestartWorkChain
 
 THEIR_PLUGIN = "wannier90.wannier90"
 # The search for the Wigner-Seitz cell takes time as the sixth power of its reach.

@@ -15,19 +15,19 @@ from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 from ..calculations.structure import prepare_structure
 from ..core.errors import InputError
 from .attempts import first_plan, goal_of, record_attempt, request_of, wants_split, write_report
-from .audit import audit, is_hybrid, refuse_hybrid
-from .builder import fill_builder, read_protocol
-from .capped import CappedWorkChain
-from .cleaning import clean_folders
+from .base.capped import CappedWorkChain
+from .base.cleaning import clean_folders
+from .base.exit_codes import LABELS, declare_exit_codes, exit_code, passed_on, was_killed
+from .base.resources import fit_pw_to_cell, fit_to_cell
+from .base.restart import plain
+from .builder.inputs import fill_builder, read_protocol
+from .builder.pseudos import RELATIVISTIC_FAMILY
 from .decisions.hamiltonian import cell_keywords
 from .decisions.planning import Plan, best_attempt, next_plan
 from .decisions.selection import NotIsolatedError, Selection, select_bands
-from .exit_codes import LABELS, declare_exit_codes, exit_code, passed_on, was_killed
 from .localize import CHANNEL_OUTPUTS, LocalizeWorkChain
 from .ports import declare_inputs, declare_outputs
-from .pseudos import RELATIVISTIC_FAMILY
-from .resources import fit_pw_to_cell, fit_to_cell
-from .restart import plain
+from .pw.audit import audit, is_hybrid, refuse_hybrid
 from .states import StatesWorkChain, inputs_on_top_of
 from .steps import energies_of, find_path, mesh_node, stated_mesh, survey_electrons
 

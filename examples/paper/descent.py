@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from aiida_robustwannier.core.functional import SpreadFunctional
-from aiida_robustwannier.core.linalg import adjoint, polar
-from aiida_robustwannier.core.minimize import Minimum, minimize
+from aiida_robustwannier.core.localization.minimize import Minimum, minimize
+from aiida_robustwannier.core.localization.objective import SpreadFunctional
+from aiida_robustwannier.core.numerics.linalg import adjoint, polar
 from aiida_robustwannier.core.overlaps import Overlaps
 from aiida_robustwannier.core.projection import Projection, diagnose_projection
-from aiida_robustwannier.core.verdict import check_continuity
+from aiida_robustwannier.core.topology.continuity import check_continuity
 from aiida_robustwannier.models.states import States
 
 # A trapped descent never converges, so it stops after this many rounds of 25 steps.

@@ -13,10 +13,10 @@ from espresso_states import evaluate_function, project
 from experiment import Claim, Setup
 from matplotlib.figure import Figure
 
-from aiida_robustwannier.core.linalg import adjoint, polar
+from aiida_robustwannier.core.numerics.linalg import adjoint, polar
 from aiida_robustwannier.core.options import Options
 from aiida_robustwannier.core.overlaps import Overlaps
-from aiida_robustwannier.core.verdict import check_continuity
+from aiida_robustwannier.core.topology.continuity import check_continuity
 from aiida_robustwannier.core.wannierize import wannierize
 from aiida_robustwannier.formats.amn import write_amn
 from aiida_robustwannier.formats.seedname import read_seedname, write_seedname

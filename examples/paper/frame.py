@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from experiment import Claim, Setup, closest
 
-from aiida_robustwannier.core.linalg import adjoint, polar
+from aiida_robustwannier.core.construction.symmetric_logarithm import naive_logarithm
+from aiida_robustwannier.core.numerics.linalg import adjoint, polar
 from aiida_robustwannier.core.options import Options
 from aiida_robustwannier.core.overlaps import Overlaps
-from aiida_robustwannier.core.symmetric_logarithm import naive_logarithm
-from aiida_robustwannier.core.time_reversal import find_time_reversal
+from aiida_robustwannier.core.symmetry.time_reversal import find_time_reversal
 from aiida_robustwannier.core.transport import transport
 from aiida_robustwannier.core.wannierize import wannierize
 from aiida_robustwannier.models import random_potential

@@ -9,11 +9,15 @@ import numpy as np
 from experiment import Claim, Setup
 from scipy.optimize import minimize
 
-from aiida_robustwannier.core.linalg import wrap
+from aiida_robustwannier.core.construction.real_frame import symmetric_logarithms
+from aiida_robustwannier.core.construction.symmetric_logarithm import (
+    followed_logarithm,
+    naive_logarithm,
+    remove_logarithm,
+)
+from aiida_robustwannier.core.numerics.linalg import wrap
 from aiida_robustwannier.core.options import Options
-from aiida_robustwannier.core.real_construction import symmetric_logarithms
 from aiida_robustwannier.core.result import Obstruction
-from aiida_robustwannier.core.symmetric_logarithm import followed_logarithm, naive_logarithm, remove_logarithm
 from aiida_robustwannier.core.wannierize import wannierize
 from aiida_robustwannier.models import PlaneWave
 from aiida_robustwannier.plots.obstruction import plot_obstructions

@@ -12,7 +12,7 @@ from aiida_robustwannier.core.options import Options
 from aiida_robustwannier.core.projection import Projection, diagnose_projection
 from aiida_robustwannier.core.result import Result
 from aiida_robustwannier.core.spread import measure_spread
-from aiida_robustwannier.core.verdict import check_continuity
+from aiida_robustwannier.core.topology.continuity import check_continuity
 from aiida_robustwannier.core.wannierize import wannierize
 from aiida_robustwannier.models import cohen_bergstresser
 from aiida_robustwannier.models.states import States

@@ -8,7 +8,7 @@ import numpy as np
 from experiment import Claim, Setup
 
 from aiida_robustwannier.core.errors import ChernError, NotContinuousError
-from aiida_robustwannier.core.linalg import wrap
+from aiida_robustwannier.core.numerics.linalg import wrap
 from aiida_robustwannier.core.overlaps import Overlaps
 from aiida_robustwannier.core.result import Obstruction, Report
 from aiida_robustwannier.core.wannierize import wannierize

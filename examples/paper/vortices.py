@@ -9,7 +9,7 @@ from descent import descend, matching_width, project_at_random, recovers
 from experiment import Claim, Setup, listed
 
 from aiida_robustwannier.core.options import Options
-from aiida_robustwannier.core.verdict import check_continuity
+from aiida_robustwannier.core.topology.continuity import check_continuity
 from aiida_robustwannier.core.wannierize import wannierize
 from aiida_robustwannier.models import PlaneWave, random_potential
 from aiida_robustwannier.models.states import States

@@ -9,8 +9,8 @@ from ase.build import bulk
 from espresso_case import SILICON, Crystal, face_centred, make_case
 
 from aiida_robustwannier.core.errors import InputError
-from aiida_robustwannier.core.linalg import random_matrices
 from aiida_robustwannier.core.mesh import Mesh
+from aiida_robustwannier.core.numerics.linalg import random_matrices
 from aiida_robustwannier.core.overlaps import Overlaps
 from aiida_robustwannier.core.stencil import Stencil
 from aiida_robustwannier.formats.source import find_file, open_source

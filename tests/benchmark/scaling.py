@@ -8,8 +8,8 @@ import numpy as np
 from espresso_case import SILICON, make_case
 from threadpoolctl import threadpool_limits
 
-from aiida_robustwannier.core.construction import construct
-from aiida_robustwannier.core.functional import SpreadFunctional
+from aiida_robustwannier.core.construction.frame import construct
+from aiida_robustwannier.core.localization.objective import SpreadFunctional
 from aiida_robustwannier.core.spread import measure_spread
 from aiida_robustwannier.core.wannierize import wannierize
 from aiida_robustwannier.formats.seedname import read_seedname, write_seedname

@@ -13,7 +13,7 @@ from espresso_states import evaluate_function, project
 from experiment import Setup
 
 from aiida_robustwannier.core.errors import InputError, RobustWannierError
-from aiida_robustwannier.core.linalg import polar
+from aiida_robustwannier.core.numerics.linalg import polar
 from aiida_robustwannier.core.wannierize import wannierize
 from aiida_robustwannier.formats.amn import read_amn
 from aiida_robustwannier.formats.seedname import read_seedname

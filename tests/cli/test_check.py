@@ -7,8 +7,8 @@ from click.testing import CliRunner
 
 from aiida_robustwannier import Options, wannierize, write_amn, write_seedname
 from aiida_robustwannier.cli import main
-from aiida_robustwannier.core.linalg import adjoint
 from aiida_robustwannier.core.mesh import Mesh
+from aiida_robustwannier.core.numerics.linalg import adjoint
 from aiida_robustwannier.formats.win import WINDOWS
 from aiida_robustwannier.models import PlaneWave, diagnose_projection, haldane
 from tests.formats.samples import Sample

@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from aiida_robustwannier.core.linalg import adjoint, polar, random_matrices
 from aiida_robustwannier.core.mesh import Mesh
+from aiida_robustwannier.core.numerics.linalg import adjoint, polar, random_matrices
 from aiida_robustwannier.core.overlaps import Overlaps
 from aiida_robustwannier.core.stencil import Stencil
 from aiida_robustwannier.models import TightBinding

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from aiida_robustwannier.core.band_distance import band_distance
 from aiida_robustwannier.core.errors import InputError
+from aiida_robustwannier.core.interpolation.band_distance import band_distance
 
 
 def test_isolated_bands_give_the_root_mean_square_and_the_maximum_in_mev():

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from aiida_robustwannier.core.construction import construct
-from aiida_robustwannier.core.homotopy import contract
-from aiida_robustwannier.core.linalg import adjoint, norms
-from aiida_robustwannier.core.logarithm import periodic_logarithm
+from aiida_robustwannier.core.construction.frame import construct
+from aiida_robustwannier.core.construction.homotopy import contract
+from aiida_robustwannier.core.construction.logarithm import periodic_logarithm
+from aiida_robustwannier.core.numerics.linalg import adjoint, norms
 from aiida_robustwannier.models import kane_mele
 from tests.core.random_models import random_model, scrambled
 from tests.reference_models import dirac

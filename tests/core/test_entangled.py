@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from aiida_robustwannier import ChernError, InputError, Options, WindowError, wannierize
-from aiida_robustwannier.core.band_symmetry import find_band_symmetry
-from aiida_robustwannier.core.linalg import adjoint
+from aiida_robustwannier.core.entangled.time_reversal import find_band_symmetry
+from aiida_robustwannier.core.numerics.linalg import adjoint
 from aiida_robustwannier.models import TightBinding, haldane
 from tests.core.random_models import random_model, reality_error
 

@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from aiida_robustwannier.core.construction import construct
-from aiida_robustwannier.core.functional import SpreadFunctional
-from aiida_robustwannier.core.joint import RotationsAndTilts
-from aiida_robustwannier.core.linalg import polar, random_matrices
-from aiida_robustwannier.core.rotations import Rotations
-from aiida_robustwannier.core.sites import site_hessian
+from aiida_robustwannier.core.construction.frame import construct
+from aiida_robustwannier.core.entangled.joint import RotationsAndTilts
+from aiida_robustwannier.core.entangled.subspace import Subspaces, restore
+from aiida_robustwannier.core.entangled.windows import Windows
+from aiida_robustwannier.core.localization.objective import SpreadFunctional
+from aiida_robustwannier.core.localization.rotations import Rotations
+from aiida_robustwannier.core.localization.sites import site_hessian
+from aiida_robustwannier.core.numerics.linalg import polar, random_matrices
 from aiida_robustwannier.core.spread import measure_spread
-from aiida_robustwannier.core.subspace import Subspaces, restore
-from aiida_robustwannier.core.windows import Windows
 from tests.core.random_models import random_model
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from aiida_robustwannier.core.errors import InputError
-from aiida_robustwannier.core.interpolate import Hamiltonian, real_space_hamiltonian
-from aiida_robustwannier.core.linalg import adjoint
+from aiida_robustwannier.core.interpolation.hamiltonian import Hamiltonian, real_space_hamiltonian
 from aiida_robustwannier.core.mesh import Mesh
+from aiida_robustwannier.core.numerics.linalg import adjoint
 
 CELL = np.array([[2.0, 0.1, 0.0], [0.3, 2.2, 0.0], [0.1, -0.2, 2.1]])
 SKEWS = [np.eye(3, dtype=int), np.array([[1, 0, 0], [7, 1, 0], [-5, 9, 1]])]

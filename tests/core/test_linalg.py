@@ -2,9 +2,15 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from aiida_robustwannier.core.fourier import Fourier
-from aiida_robustwannier.core.linalg import adjoint, eig_unitary, from_eigenbasis, polar, random_matrices
+from aiida_robustwannier.core.localization.fourier import Fourier
 from aiida_robustwannier.core.mesh import Mesh
+from aiida_robustwannier.core.numerics.linalg import (
+    adjoint,
+    eig_unitary,
+    from_eigenbasis,
+    polar,
+    random_matrices,
+)
 
 
 @pytest.mark.parametrize("values", [(1, 1, 0.99), (1.2, 0.7, 0.3), (1.45, 1, 0.02), (9, 2, 1e-6)])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from aiida_robustwannier import InputError
-from aiida_robustwannier.core.linalg import adjoint
+from aiida_robustwannier.core.numerics.linalg import adjoint
 from aiida_robustwannier.core.projection import diagnose_projection
 from aiida_robustwannier.models import TightBinding, haldane
 

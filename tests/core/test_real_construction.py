@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from aiida_robustwannier.core.construction.real_frame import construct_real
 from aiida_robustwannier.core.errors import NotRealError
-from aiida_robustwannier.core.linalg import adjoint
-from aiida_robustwannier.core.real_construction import construct_real
+from aiida_robustwannier.core.numerics.linalg import adjoint
 from aiida_robustwannier.core.spread import measure_spread
-from aiida_robustwannier.core.time_reversal import find_time_reversal
-from aiida_robustwannier.core.verdict import check_continuity
+from aiida_robustwannier.core.symmetry.time_reversal import find_time_reversal
+from aiida_robustwannier.core.topology.continuity import check_continuity
 from aiida_robustwannier.models import haldane, kane_mele
 from tests.core.random_models import random_model, reality_error, rebased, scrambled, with_partner
 from tests.reference_models import dirac, stacked

@@ -8,7 +8,7 @@ import pytest
 
 from aiida_robustwannier import Options, read_seedname, wannierize
 from aiida_robustwannier.core.errors import NotRealError
-from aiida_robustwannier.core.interpolate import real_space_hamiltonian
+from aiida_robustwannier.core.interpolation.hamiltonian import real_space_hamiltonian
 from aiida_robustwannier.formats.amn import write_amn
 from aiida_robustwannier.formats.handover import guided_input
 from aiida_robustwannier.formats.hr import read_hr

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from aiida_robustwannier import Options, read_seedname, wannierize
-from aiida_robustwannier.core.linalg import adjoint
+from aiida_robustwannier.core.numerics.linalg import adjoint
 from tests.conftest import SHARED_DATA
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from aiida_robustwannier.core.real_construction import symmetric_logarithms
-from aiida_robustwannier.core.symmetric_logarithm import (
+from aiida_robustwannier.core.construction.real_frame import symmetric_logarithms
+from aiida_robustwannier.core.construction.symmetric_logarithm import (
     followed_logarithm,
     naive_logarithm,
     reflect,

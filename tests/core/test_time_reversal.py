@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from aiida_robustwannier.core.linalg import adjoint
-from aiida_robustwannier.core.time_reversal import find_time_reversal, list_doubts
+from aiida_robustwannier.core.numerics.linalg import adjoint
+from aiida_robustwannier.core.symmetry.time_reversal import find_time_reversal, list_doubts
 from aiida_robustwannier.models import haldane, kane_mele
 from tests.core.random_models import random_model, rebased, rounded, scrambled, side_by_side, with_partner
 from tests.reference_models import dirac, stacked

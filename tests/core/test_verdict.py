@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from aiida_robustwannier import ChernError, NotContinuousError, Options, wannierize
-from aiida_robustwannier.core.linalg import polar, random_matrices
+from aiida_robustwannier.core.numerics.linalg import polar, random_matrices
 from aiida_robustwannier.core.spread import measure_spread
-from aiida_robustwannier.core.verdict import check_continuity
+from aiida_robustwannier.core.topology.continuity import check_continuity
 from aiida_robustwannier.models import TightBinding, haldane, kane_mele
 from tests.core.random_models import random_model, rebased
 from tests.reference_models import SIGMA, dirac, stacked

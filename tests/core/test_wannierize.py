@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aiida_robustwannier import InputError, Options, Report, use_threads, wannierize, write_amn
-from aiida_robustwannier.core.linalg import adjoint
+from aiida_robustwannier.core.numerics.linalg import adjoint
 from aiida_robustwannier.core.spread import measure_spread
 from aiida_robustwannier.models import TightBinding, kane_mele
 from tests.core.random_models import random_model, rebased, scrambled

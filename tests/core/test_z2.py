@@ -4,8 +4,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from aiida_robustwannier.core.time_reversal import find_time_reversal
-from aiida_robustwannier.core.z2 import z2_invariants
+from aiida_robustwannier.core.symmetry.time_reversal import find_time_reversal
+from aiida_robustwannier.core.topology.z2 import z2_invariants
 from aiida_robustwannier.models import TightBinding, haldane, kane_mele
 from tests.core.random_models import random_model, rebased, rounded, scrambled, side_by_side
 from tests.reference_models import SIGMA, dirac, stacked

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aiida_robustwannier.core.errors import InputError
-from aiida_robustwannier.core.interpolate import Hamiltonian
+from aiida_robustwannier.core.interpolation.hamiltonian import Hamiltonian
 from aiida_robustwannier.core.mesh import Mesh
 from aiida_robustwannier.core.overlaps import Overlaps
 from aiida_robustwannier.core.stencil import Stencil

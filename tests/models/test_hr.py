@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from aiida_robustwannier import InputError, Options, read_seedname, wannierize, write_amn
-from aiida_robustwannier.core.interpolate import Hamiltonian
+from aiida_robustwannier.core.interpolation.hamiltonian import Hamiltonian
 from aiida_robustwannier.formats.hr import write_hr
 from aiida_robustwannier.models import from_hr, kane_mele
 

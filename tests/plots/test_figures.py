@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from aiida_robustwannier import InputError, wannierize
-from aiida_robustwannier.core.linalg import adjoint, wrap
+from aiida_robustwannier.core.numerics.linalg import adjoint, wrap
 from aiida_robustwannier.core.projection import diagnose_projection
 from aiida_robustwannier.core.result import Obstruction
 from aiida_robustwannier.models import PlaneWave, TightBinding, haldane

@@ -9,7 +9,7 @@ from ase import Atoms
 from aiida_robustwannier.calculations.structure import from_atoms
 from aiida_robustwannier.core.errors import InputError
 from aiida_robustwannier.runs.launch import run_here
-from aiida_robustwannier.workflows.audit import why_void
+from aiida_robustwannier.workflows.pw.audit import why_void
 from aiida_robustwannier.workflows.results import outcome
 from aiida_robustwannier.workflows.wannierize import WannierizeWorkChain
 from tests.chain import (

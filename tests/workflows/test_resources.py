@@ -12,7 +12,7 @@ from aiida_quantumespresso.calculations.pw import PwCalculation
 from aiida_robustwannier.core.errors import InputError
 from aiida_robustwannier.runs.codes import PROGRAMS, find_codes
 from aiida_robustwannier.runs.settings import Resources
-from aiida_robustwannier.workflows.restart import plain
+from aiida_robustwannier.workflows.base.restart import plain
 from aiida_robustwannier.workflows.steps import mesh_node
 from tests.chain import jobs_of, launch, load_pseudos, make_builder, report_of, silicon, with_system
 

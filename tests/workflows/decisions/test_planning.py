@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from aiida_robustwannier.workflows.base.exit_codes import STATUSES
 from aiida_robustwannier.workflows.decisions.meshes import (
     MOST_KPOINTS,
     finer_mesh,
@@ -14,7 +15,6 @@ from aiida_robustwannier.workflows.decisions.meshes import (
     mesh_with_neighbours,
 )
 from aiida_robustwannier.workflows.decisions.planning import Goal, Plan, best_attempt, next_plan
-from aiida_robustwannier.workflows.exit_codes import STATUSES
 
 GOAL = Goal(4 * np.eye(3), (True, True, True), tolerance=5, max_refinements=4, may_add_functions=True)
 PLAN = Plan([4, 4, 4], [0, 0, 0])

@@ -1,0 +1,1 @@
+"""A continuous frame from parallel transport, with its obstruction removed."""

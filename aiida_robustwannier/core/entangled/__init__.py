@@ -1,0 +1,1 @@
+"""The choice of a subspace of bands that no gap isolates."""

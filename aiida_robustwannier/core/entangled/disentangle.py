@@ -1,0 +1,130 @@
+"""The choice of a subspace of entangled bands, from overlaps and energies alone."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from ..construction.frame import construct
+from ..localization.minimize import MOST_STEPS, Minimizer, Minimum, Progress
+from ..localization.search import Candidate, judge, shake
+from ..numerics.lbfgs import descend
+from ..numerics.linalg import adjoint, random_matrices
+from ..options import Options
+from ..overlaps import Overlaps
+from ..symmetry.time_reversal import find_time_reversal
+from .joint import JointMinimizer
+from .subspace import Subspaces, restore
+from .time_reversal import without_cut_levels
+from .windows import find_windows
+
+# Sweeps from a start before the descent takes over. They settle which states are in at each k.
+SWEEPS = 4
+# The share of the spread still promised at which a subspace is worth developing, can be ranked, is
+# final, and shows its symmetry.
+ROUGH_TOLERANCE = 1e-4
+RANKING_TOLERANCE = 3e-6
+FINAL_TOLERANCE = 2e-8
+SYMMETRY_TOLERANCE = 1e-11
+# Subspaces whose Ω agree to this share are equally good.
+SAME_SUBSPACE = 3e-4
+# The search ends when a second start finds the best subspace again, or this many in a row find worse.
+PATIENCE = 3
+MOST_STARTS = 8
+
+
+def disentangle(
+    overlaps: Overlaps,
+    size: int,
+    options: Options,
+    rng: np.random.Generator,
+    progress: Progress | None = None,
+) -> Minimum:
+    """Return the best gauge (nk, bands, size) of several starts. Its span is the subspace.
+
+    Where none is continuous, or none has the symmetry that `options.real` asks for, the best of the
+    others is returned, and the verdict on that subspace gives the reason.
+    """
+    windows = find_windows(overlaps, options, size)
+    if options.real:
+        windows = without_cut_levels(overlaps, windows, size)
+    subspaces, joint = Subspaces(overlaps, windows, size), JointMinimizer(overlaps, windows, progress)
+    best, idle = None, 0
+    for number, start in enumerate(islice(_starts(overlaps, subspaces, rng), MOST_STARTS), 1):
+        joint.label = f"subspace {number}"
+        if progress:
+            progress(f"{joint.label}: smoothing")
+        found = _develop(subspaces, joint, subspaces.sweep(start, SWEEPS), options, rng)
+        if best is None or found.beats(best, SAME_SUBSPACE):
+            best, idle = found, 0
+        elif best.continuous and ((idle := idle + 1) >= PATIENCE or not best.beats(found, SAME_SUBSPACE)):
+            break
+    assert best is not None
+    if best.continuous and options.minimize and not options.real:
+        best = _finish(joint, best, FINAL_TOLERANCE)
+    if overlaps.gamma_only:
+        projector = best.minimum.gauge @ adjoint(best.minimum.gauge)
+        return replace(best.minimum, gauge=subspaces.leading(projector.real / 2).astype(complex))
+    return best.minimum
+
+
+def _starts(overlaps: Overlaps, subspaces: Subspaces, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Yield the lowest bands of the window, and then random subspaces."""
+    shape, bands = overlaps.matrices.shape[1:], overlaps.num_bands
+    yield subspaces.leading(np.broadcast_to(np.diag(-np.arange(bands) / bands), shape))
+    while True:
+        noise = random_matrices(rng, *shape)
+        noise = noise.real if overlaps.gamma_only else noise.astype(subspaces.dtype)
+        yield subspaces.leading((noise + adjoint(noise)) / (4 * bands))
+
+
+def _develop(
+    subspaces: Subspaces, joint: JointMinimizer, basis: np.ndarray, options: Options, rng: np.random.Generator
+) -> Candidate:
+    """Smooth a subspace, localise in it, and then let it move again where that lowers Ω."""
+    overlaps = joint.overlaps
+    basis = _smooth(
+        subspaces, basis, ROUGH_TOLERANCE if options.minimize and not options.real else SYMMETRY_TOLERANCE
+    )
+    inside = Minimizer(overlaps.rotated(basis))
+    start = shake(construct(inside.overlaps, rng).frame, rng, real=False, hard=False)
+    within = judge(inside.overlaps, inside.descend(start, tolerance=ROUGH_TOLERANCE))
+    candidates = [replace(within, minimum=replace(within.minimum, gauge=basis @ within.minimum.gauge))]
+    if options.minimize:
+        moved = joint.descend(
+            candidates[0].minimum.gauge, smooth=not within.continuous, tolerance=RANKING_TOLERANCE
+        )
+        candidates.append(judge(overlaps, replace(moved, history=within.minimum.history + moved.history)))
+    if options.real and not overlaps.gamma_only:
+        # Either subspace may have given up time reversal for a lower spread, which rules it out.
+        candidates[1:] = [
+            _finish(joint, candidate, SYMMETRY_TOLERANCE)
+            for candidate in candidates[1:]
+            if candidate.continuous
+        ]
+        candidates = [_require_symmetry(overlaps, candidate) for candidate in candidates]
+    return candidates[0] if candidates[0].beats(candidates[-1]) else candidates[-1]
+
+
+def _smooth(subspaces: Subspaces, basis: np.ndarray, tolerance: float) -> np.ndarray:
+    """Return the subspace of least Ω_I near a basis."""
+    start = subspaces.evaluate(np.ascontiguousarray(basis, subspaces.dtype))
+    point, _ = descend(subspaces, start, tolerance=tolerance, steps=MOST_STEPS)
+    return restore(subspaces.windows, point.basis.astype(complex))
+
+
+def _finish(joint: JointMinimizer, candidate: Candidate, tolerance: float) -> Candidate:
+    finished = judge(joint.overlaps, joint.finish(candidate.minimum, tolerance))
+    return finished if finished.continuous else candidate
+
+
+def _require_symmetry(overlaps: Overlaps, candidate: Candidate) -> Candidate:
+    square = find_time_reversal(overlaps.rotated(candidate.minimum.gauge)).square
+    return (
+        candidate
+        if square == 1
+        else replace(candidate, continuity=replace(candidate.continuity, continuous=False))
+    )

@@ -1,0 +1,64 @@
+"""Time reversal of entangled bands, which end at an arbitrary level and so have no sewing matrices."""
+
+from __future__ import annotations
+
+from itertools import combinations
+
+import numpy as np
+
+from ..numerics.linalg import adjoint
+from ..overlaps import Overlaps
+from .windows import Windows
+
+# In eV. Levels this close are one multiplet.
+DEGENERATE = 1e-3
+# In eV. Bands that differ by more than this between k and −k have no time reversal.
+SAME_ENERGY = 2e-3
+# Gauge-invariant products of overlaps agree between k and −k to better than this.
+MIRRORED = 1e-4
+
+
+def find_band_symmetry(overlaps: Overlaps) -> int | None:
+    """Return the square of time reversal, 0 where it is broken, or None where the input cannot tell.
+
+    The symmetry conjugates the trace of the overlaps around a plaquette, which inversion does not.
+    The states are weighted by a function of their energy that vanishes before the bands end.
+    """
+    energies, opposite = overlaps.energies, overlaps.mesh.opposite
+    if energies is None or opposite is None:
+        return None
+    bottom, top = energies.min(), energies[:, -1].min()
+    weights = (np.maximum(top - energies, 0) / max(top - bottom, DEGENERATE))[..., None]
+    if (np.abs(energies - energies[opposite]) * weights[..., 0]).max() > SAME_ENERGY:
+        return 0
+    links, there = weights * overlaps.matrices, overlaps.neighbours
+    for i, j in combinations(range(len(links)), 2):
+        ahead = links[i] @ links[j, there[i]]
+        back = weights[there[j, there[i]]] * adjoint(overlaps.matrices[j] @ links[i, there[j]])
+        loops = np.einsum("kmn,knm->k", ahead, back)
+        if np.abs(loops[opposite[there[j, there[i]]]] - loops.conj()).max() > MIRRORED:
+            return 0
+    invariant = energies[opposite == np.arange(len(opposite)), : overlaps.num_bands // 2 * 2]
+    return -1 if overlaps.spinors and (np.diff(invariant)[:, ::2] < SAME_ENERGY).all() else 1
+
+
+def without_cut_levels(overlaps: Overlaps, windows: Windows, size: int) -> Windows:
+    """Return the windows without the highest level at those k where it has no partner at −k.
+
+    The bands can end inside a multiplet, and the DFT code then keeps arbitrary members of it. A subspace
+    that uses them cannot have time reversal. They show in how strongly they overlap the lower levels,
+    except where k = −k and inversion hides them, so there the highest level is always left out.
+    """
+    energies, opposite = overlaps.energies, overlaps.mesh.opposite
+    if energies is None or opposite is None:
+        return windows
+    top = energies > energies[:, -1:] - DEGENERATE
+    cut = opposite == np.arange(len(opposite))
+    for links, there in zip(overlaps.matrices, overlaps.neighbours, strict=True):
+        squares = np.abs(links) ** 2
+        forward = np.einsum("km,kmn->kn", top, squares) * ~top[there]
+        backward = np.empty_like(forward)
+        backward[there] = np.einsum("kmn,kn->km", squares, top[there]) * ~top
+        cut |= np.abs(forward.sum(axis=1) - backward[opposite].sum(axis=1)) > MIRRORED
+    outer = windows.outer & ~(top & (cut | cut[opposite])[:, None]) | windows.frozen
+    return Windows(np.where(outer.sum(axis=1, keepdims=True) >= size, outer, windows.outer), windows.frozen)

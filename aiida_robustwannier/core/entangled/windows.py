@@ -1,0 +1,59 @@
+"""The energy windows of disentanglement, with Wannier90's meaning and defaults."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import WindowError
+from ..mesh import format_kpoint
+from ..options import Options
+from ..overlaps import Overlaps
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Masks (nk, bands) of the states that the subspace may use, and of those it must contain."""
+
+    outer: np.ndarray
+    frozen: np.ndarray
+
+
+def find_windows(overlaps: Overlaps, options: Options, size: int) -> Windows:
+    """Return the windows for `size` functions, or refuse them with a k-point and the counts."""
+    everything = np.ones((overlaps.mesh.size, overlaps.num_bands), bool)
+    limits = (options.dis_win_min, options.dis_win_max, options.dis_froz_min, options.dis_froz_max)
+    if all(limit is None for limit in limits):
+        return Windows(everything, ~everything)
+    if overlaps.energies is None:
+        raise WindowError("energy windows need the band energies; provide the .eig file")
+    if options.dis_froz_min is not None and options.dis_froz_max is None:
+        raise WindowError(
+            f"dis_froz_min = {options.dis_froz_min} is set without dis_froz_max; set both or neither"
+        )
+    outer = _between(overlaps.energies, "dis_win", options.dis_win_min, options.dis_win_max)
+    frozen = outer & _between(overlaps.energies, "dis_froz", options.dis_froz_min, options.dis_froz_max)
+    if options.dis_froz_max is None:
+        frozen = ~everything
+    for name, counts, excess, remedy in (
+        ("outer", outer.sum(axis=1), -1, "widen dis_win_min and dis_win_max, or lower num_wann"),
+        ("frozen", frozen.sum(axis=1), 1, "narrow dis_froz_min and dis_froz_max, or raise num_wann"),
+    ):
+        listed = counts[overlaps.mesh.order]
+        if (wrong := excess * (listed - size) > 0).any():
+            worst = int((excess * listed).argmax())
+            raise WindowError(
+                f"the {name} window holds {listed[worst]} states at k-point {worst + 1}, "
+                f"{format_kpoint(overlaps.mesh.listed[worst])}, {'more' if excess > 0 else 'fewer'} than "
+                f"num_wann = {size} ({wrong.sum()} of {len(wrong)} k-points are affected); {remedy}"
+            )
+    return Windows(outer, frozen)
+
+
+def _between(energies: np.ndarray, name: str, lower: float | None, upper: float | None) -> np.ndarray:
+    if lower is not None and upper is not None and upper < lower:
+        raise WindowError(f"{name}_max = {upper} is below {name}_min = {lower}; exchange them")
+    return (energies >= (-np.inf if lower is None else lower)) & (
+        energies <= (np.inf if upper is None else upper)
+    )

@@ -1,0 +1,1 @@
+"""The Hamiltonian between the functions, and the quality of its bands."""

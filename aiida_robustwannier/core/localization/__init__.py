@@ -1,0 +1,1 @@
+"""The minimisation of the spread, and the search among its minima."""

@@ -1,0 +1,114 @@
+"""The spread and its gradient as a function of the gauge, arranged for speed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics.threads import for_chunks
+from ..overlaps import Overlaps
+from ..spread import centre_shift, estimate_centres
+
+# The gradient of Im ln M divides by M. This floor on |M|² keeps it finite at a collapsed link.
+SMALLEST_SQUARE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """The functional at one gauge."""
+
+    value: float
+    derivative: np.ndarray
+    """(nk, bands, n) E such that the value changes by the mean over k of Re tr(dU† E)."""
+    spreads: np.ndarray
+    """(n,) The Marzari-Vanderbilt spreads, whichever functional the value is of."""
+    centres: np.ndarray
+    moments: np.ndarray
+    """(nb, n) The mean over k of M_nn, which is ⟨exp(−ib·r)⟩."""
+    min_overlap: float
+
+
+class SpreadFunctional:
+    """Evaluates Ω for gauges (nk, bands, n), square or not, in single or double precision.
+
+    The overlaps that arrive at a k-point are stacked, so that each direction of the links costs one
+    matrix product for each k and not one for each neighbour.
+    """
+
+    def __init__(self, overlaps: Overlaps, dtype: type = np.complex128) -> None:
+        self.overlaps, self.dtype = overlaps, dtype
+        count, size, bands, _ = overlaps.matrices.shape
+        self._sources = np.argsort(overlaps.neighbours, axis=1).T.copy()
+        self._leaving = overlaps.neighbours.T * count + np.arange(count)
+        arriving: np.ndarray = np.empty((size, count, bands, bands), dtype)
+        for b in range(count):
+            arriving[overlaps.neighbours[b], b] = overlaps.matrices[b]
+        self._arriving = arriving.reshape(size, count * bands, bands)
+        self._products: np.ndarray = np.empty(0, dtype)
+
+    def __call__(self, gauge: np.ndarray, centres: np.ndarray | None, *, smooth: bool = False) -> Evaluation:
+        """Evaluate Ω on the branch around `centres`.
+
+        With `smooth` it is Σ |w| (1 − |⟨exp(−ib·r)⟩|²) instead. That agrees with Ω on a fine mesh and
+        has no logarithm, so it has no branch to catch on while the gauge is still rough.
+        """
+        size, bands, functions = gauge.shape
+        count = self._sources.shape[1]
+        if self._products.shape != (size, count, bands, functions):
+            self._products = np.empty((size, count, bands, functions), self.dtype)
+        products, conjugate = self._products, gauge.conj()
+        diagonals: np.ndarray = np.empty((size, count, functions), self.dtype)
+        derivative = np.empty_like(gauge)
+        ones = np.ones(bands, gauge.real.dtype)
+
+        def multiply(k: slice) -> None:
+            np.matmul(self._arriving[k], gauge[k], out=products[k].reshape(-1, count * bands, functions))
+            terms = conjugate[self._sources[k]]
+            terms *= products[k]
+            diagonals[k] = (ones @ terms.view(ones.dtype)).view(self.dtype)
+
+        def differentiate(k: slice) -> None:
+            terms = conjugate[self._sources[k]]
+            terms *= factors[k, :, None, :]
+            arrived = self._arriving[k].swapaxes(1, 2) @ terms.reshape(-1, count * bands, functions)
+            np.conjugate(arrived, out=derivative[k])
+            leaving = self._leaving[k]
+            terms = products.reshape(-1, bands, functions)[leaving]
+            terms *= factors.reshape(-1, 1, functions)[leaving]
+            for b in range(count):
+                derivative[k] += terms[:, b]
+
+        for_chunks(multiply, size, products[0].nbytes)
+        moments = diagonals.mean(axis=0, dtype=complex)
+        if smooth or centres is None:
+            centres = estimate_centres(self.overlaps, moments)
+        spreads, factors, centres = self._marzari_vanderbilt(diagonals, centres)
+        value = spreads.sum()
+        if smooth:
+            weights = np.abs(self.overlaps.stencil.weights)
+            value = weights @ (1 - np.abs(moments) ** 2).sum(axis=1)
+            factors[:] = -2 * weights[:, None] * moments.conj()
+        for_chunks(differentiate, size, products[0].nbytes)
+        return Evaluation(float(value), derivative, spreads, centres, moments, float(np.abs(diagonals).min()))
+
+    def site_moments(self, gauge: np.ndarray) -> np.ndarray:
+        """Return (nb, n, n), the whole matrices of exp(−ib·r) in one cell, for the gauge last evaluated."""
+        conjugate, size = gauge.conj(), gauge.shape[-1]
+        pairs = zip(self._sources.T, self._products.swapaxes(0, 1), strict=True)
+        sums = [
+            conjugate[sources].reshape(-1, size).T @ products.reshape(-1, size) for sources, products in pairs
+        ]
+        return np.array(sums) / len(gauge)
+
+    def _marzari_vanderbilt(self, diagonals: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return the spreads, the factors c in dΩ = mean Σ Re(c dM_nn), and the new centres."""
+        stencil, real = self.overlaps.stencil, diagonals.real.dtype
+        phases = np.angle(diagonals * np.exp(1j * stencil.vectors @ centres.T).astype(self.dtype))
+        shift = centre_shift(self.overlaps, phases.mean(axis=0, dtype=float))
+        phases += (stencil.vectors @ shift.T).astype(real)
+        squares = diagonals.real**2 + diagonals.imag**2
+        spreads = stencil.weights @ (1 - squares + phases**2).mean(axis=0, dtype=float)
+        factors = diagonals.conj() * (1 + 1j * (phases / np.maximum(squares, SMALLEST_SQUARE)))
+        factors *= (-2 * stencil.weights[:, None]).astype(real)
+        return spreads, factors, centres + shift

@@ -1,0 +1,176 @@
+"""The unitary group at each k as a manifold for the minimiser: U(k) → U(k) exp W(k).
+
+A tangent vector holds the upper triangle of the anti-Hermitian W, transformed from k to R. Element
+(R, m, n) then mixes function n with function m in cell R, and the Hessian is nearly diagonal: the
+mixing costs the squared distance between the two centres. Within a site that distance says little,
+so each site gets a dense block.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics.lbfgs import SMALLEST_VALUE
+from ..numerics.linalg import adjoint, from_eigenbasis, norms, polar
+from ..numerics.threads import for_chunks
+from .fourier import Fourier
+from .objective import Evaluation, SpreadFunctional
+from .sites import site_hessian
+
+# Added to every squared distance, as a share of the mean spread: the functions are not points.
+STIFFNESS_FLOOR = 0.2
+# The same for a site's block, whose softest modes are a few thousandths of a spread.
+SITE_FLOOR = 0.003
+# The blocks change slowly and cost half an evaluation, so they are renewed once in this many.
+SITE_REFRESH = 5
+# No step turns a function by more than this root-mean-square angle, in radians.
+LARGEST_TURN = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class GaugePoint:
+    """A gauge with the functional's value, gradient and inverse curvatures there."""
+
+    gauge: np.ndarray
+    value: float
+    spreads: np.ndarray
+    centres: np.ndarray
+    min_overlap: float
+    gradient: np.ndarray
+    compliance: np.ndarray
+
+
+class Rotations:
+    """The spread as a function of rotations among `size` functions.
+
+    With `real`, W(R) is kept real, which is W(−k) = conj W(k), so real functions stay real.
+    The functions of each of the `sites` must lie in one cell.
+    """
+
+    def __init__(
+        self,
+        functional: SpreadFunctional,
+        size: int,
+        *,
+        real: bool = False,
+        smooth: bool = False,
+        sites: Sequence[np.ndarray] = (),
+    ) -> None:
+        self.functional, self.size, self.real, self.smooth, self.sites = functional, size, real, smooth, sites
+        mesh, stencil = functional.overlaps.mesh, functional.overlaps.stencil
+        self.weights = np.abs(stencil.weights)
+        precision = np.finfo(functional.dtype)
+        self.noise = 20 * float(precision.eps) * size * float(self.weights.sum())
+        self._float = precision.dtype
+        self._fourier = Fourier(mesh, functional.dtype)
+        self._rows, self._columns = rows, columns = np.triu_indices(size)
+        # Each element above the diagonal stands for two, so this scaling keeps the Frobenius metric.
+        self._scaling = np.where(rows == columns, 1, np.sqrt(2)).repeat(2).astype(self._float)
+        self._places = np.empty((size, size), int)
+        self._places[columns, rows] = np.arange(len(rows)) + len(rows)
+        self._places[rows, columns] = np.arange(len(rows))
+        angles = 2 * np.pi * np.indices(mesh.shape).reshape(3, -1).T @ (stencil.steps / mesh.shape).T
+        self._cell_phases = np.hstack(
+            [np.cos(angles), np.sin(angles), np.ones((mesh.size, 1))], dtype=self._float
+        )
+        self._blocks: list[tuple[np.ndarray, np.ndarray]] = []
+        self._evaluations = 0
+
+    def evaluate(self, gauge: np.ndarray, centres: np.ndarray | None) -> GaugePoint:
+        """Return the point at a gauge, on the branch around `centres`."""
+        found = self.functional(gauge, centres, smooth=self.smooth)
+        mean_spread = max(abs(found.value), SMALLEST_VALUE) / self.size
+        if self.sites and self._evaluations % SITE_REFRESH == 0:
+            moments = self.functional.site_moments(gauge)
+            self._blocks = [self._site_block(moments, site, mean_spread) for site in self.sites]
+        self._evaluations += 1
+        gradient, compliance = self.project(gauge, found), self._compliance(found.moments, mean_spread)
+        return GaugePoint(
+            gauge, found.value, found.spreads, found.centres, found.min_overlap, gradient, compliance
+        )
+
+    def project(self, gauge: np.ndarray, found: Evaluation) -> np.ndarray:
+        """Return the gradient as a tangent vector: the anti-Hermitian part of U† E."""
+        flat = (adjoint(gauge) @ found.derivative).reshape(len(gauge), -1)
+        packed = flat.take(self._columns * self.size + self._rows, axis=1)
+        np.conjugate(packed, out=packed)
+        np.subtract(flat.take(self._rows * self.size + self._columns, axis=1), packed, out=packed)
+        packed.view(self._float)[...] *= self._scaling / 2
+        cells = self._fourier.to_cells(packed)
+        return cells.real.ravel() if self.real else cells.view(self._float).ravel()
+
+    def generators(self, vector: np.ndarray) -> np.ndarray:
+        """Return the anti-Hermitian W (nk, n, n) of a tangent vector."""
+        dtype = self.functional.dtype
+        cells: np.ndarray = (vector.astype(dtype) if self.real else vector.view(dtype)).reshape(
+            -1, len(self._rows)
+        )
+        packed = self._fourier.to_kpoints((cells.view(self._float) / self._scaling).view(dtype))
+        both = np.concatenate([packed, -packed.conj()], axis=1).take(self._places.ravel(), axis=1)
+        both.real[:, :: self.size + 1] = 0
+        return both.reshape(-1, self.size, self.size)
+
+    def move(self, point: GaugePoint, step: np.ndarray) -> GaugePoint:
+        """Return the point that a step leads to."""
+        return self.evaluate(rotate(point.gauge, self.generators(step)), point.centres)
+
+    def precondition(self, point: GaugePoint, vector: np.ndarray) -> np.ndarray:
+        """Divide by the estimated Hessian."""
+        result = vector * point.compliance.astype(vector.dtype, copy=False)
+        for places, inverse in self._blocks:
+            result[places] = inverse @ vector[places]
+        return result
+
+    def longest(self, step: np.ndarray) -> float:
+        """Return the multiple of a step that turns the functions by `LARGEST_TURN`."""
+        return LARGEST_TURN * self.size**0.5 / max(float(np.linalg.norm(step)), 1e-30)
+
+    def _compliance(self, moments: np.ndarray, mean_spread: float) -> np.ndarray:
+        """Return for each element the inverse of the curvature 2 Σ w |exp(−ib·(r_m + R)) − exp(−ib·r_n)|²."""
+        directions = np.exp(1j * np.angle(moments))
+        cross = -4 * self.weights[:, None] * directions[:, self._rows] * directions[:, self._columns].conj()
+        constant = 4 * self.weights.sum() + max(
+            2 * STIFFNESS_FLOOR * mean_spread, 10 * self.noise / self.size
+        )
+        terms = np.vstack([cross.real, cross.imag, np.full(len(self._rows), constant)], dtype=self._float)
+        curvature = self._cell_phases @ (terms if self.real else terms.repeat(2, axis=1))
+        return np.reciprocal(curvature, out=curvature).ravel()
+
+    def _site_block(
+        self, moments: np.ndarray, site: np.ndarray, mean_spread: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return a site's places in a tangent vector, and its inverse Hessian with every curvature made
+        positive, so that a step leads away from a saddle and not to it."""
+        curvatures, modes = np.linalg.eigh(
+            site_hessian(moments[:, site[:, None], site], self.weights, real=self.real)
+        )
+        places = self._places[site[:, None], site][site[:, None] < site]
+        if not self.real:
+            places = (2 * places[:, None] + np.arange(2)).ravel()
+        return places, from_eigenbasis(modes, 1 / (np.abs(curvatures) + SITE_FLOOR * mean_spread))
+
+
+def rotate(gauge: np.ndarray, generators: np.ndarray) -> np.ndarray:
+    """Return U exp W, to second order in W and unitary to rounding."""
+    result = np.empty_like(gauge)
+    size = generators.shape[-1]
+    # The polynomial 1 + W + W²/2 + W³/8 misses unitarity by |W|⁶ / 64.
+    exact_below = (64 * np.finfo(gauge.dtype).eps) ** (1 / 3)
+
+    def work(k: slice) -> None:
+        generator = generators[k]
+        square = generator @ generator
+        turn = generator * 0.125
+        turn.reshape(len(turn), -1)[:, :: size + 1] += 0.5
+        turn = square @ turn
+        turn += generator
+        np.matmul(gauge[k], turn, out=result[k])
+        result[k] += gauge[k]
+        if norms(square).max() > exact_below:
+            result[k] = polar(result[k])
+
+    for_chunks(work, len(gauge), 2 * gauge[0].nbytes)
+    return result

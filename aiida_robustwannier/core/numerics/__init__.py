@@ -1,0 +1,1 @@
+"""Linear algebra, L-BFGS and threads. Nothing here knows of crystals."""

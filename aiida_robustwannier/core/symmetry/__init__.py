@@ -1,0 +1,1 @@
+"""The symmetries of a set of bands, recovered from their overlaps."""

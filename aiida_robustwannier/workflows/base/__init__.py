@@ -1,0 +1,1 @@
+"""What the work chains share: exit codes, the cap on jobs, restarts and resources."""

@@ -1,0 +1,1 @@
+"""The inputs of `WannierizeWorkChain`, from a protocol and the choices of a user."""
