@@ -22,7 +22,7 @@ from ..core.wannierize import wannierize
 from ..formats.amn import write_amn
 from ..formats.handover import guided_input
 from ..formats.nnkp import read_nnkp
-from ..formats.seedname import Seed, read_seedname
+from ..formats.seedname import Fileset, read_seedname
 from ..formats.win import format_win
 from .fingerprint import SOURCE_HASH
 
@@ -87,22 +87,22 @@ def guides(report: Report, spinors: bool) -> orm.List:
 def _compute(folder: Path, overlaps: Any, nnkp_file: Any, parameters: dict[str, Any]) -> dict[str, orm.Data]:
     options, rest = split_parameters(parameters)
     _unpack(folder, overlaps, nnkp_file, parameters)
-    seed = read_seedname(folder / SEEDNAME, need_energies=options.split)
+    fileset = read_seedname(folder / SEEDNAME, need_energies=options.split)
     options = replace(
-        options, **{name: value for name, value in seed.settings.items() if name not in parameters}
+        options, **{name: value for name, value in fileset.settings.items() if name not in parameters}
     )
-    states = replace(seed.overlaps, spinors=rest.get("spinors", seed.overlaps.spinors))
+    states = replace(fileset.overlaps, spinors=rest.get("spinors", fileset.overlaps.spinors))
     # A daemon worker has one core, and shares the machine with other workers.
     with use_threads(1):
         result = wannierize(states, options)
-    result.report.warnings[:0] = seed.warnings
-    write_amn(seed.path("amn"), result.gauge, states.mesh)
+    result.report.warnings[:0] = fileset.warnings
+    write_amn(fileset.path("amn"), result.gauge, states.mesh)
     return {
-        "amn": orm.SinglefileData(io.BytesIO(seed.path("amn").read_bytes()), filename=f"{SEEDNAME}.amn"),
+        "amn": orm.SinglefileData(io.BytesIO(fileset.path("amn").read_bytes()), filename=f"{SEEDNAME}.amn"),
         "report": orm.Dict(result.report.to_dict()),
         "obstructions": _obstructions(result),
         "projections": guides(result.report, states.spinors),
-        "wannier90_input": _wannier90_input(seed),
+        "wannier90_input": _wannier90_input(fileset),
     }
 
 
@@ -136,10 +136,10 @@ def _obstructions(result: Result) -> orm.ArrayData:
     return arrays
 
 
-def _wannier90_input(seed: Seed) -> orm.FolderData:
+def _wannier90_input(fileset: Fileset) -> orm.FolderData:
     """Return what Wannier90 reads. The repository stores equal files once, so the .mmn takes no more room."""
     files = orm.FolderData()
-    for path in map(seed.path, ("mmn", "eig", "amn")):
+    for path in map(fileset.path, ("mmn", "eig", "amn")):
         if path.exists():
             files.base.repository.put_object_from_file(str(path), path.name)
     return files

@@ -16,7 +16,7 @@ from ..core.wannierize import wannierize
 from ..formats.amn import read_amn
 from ..formats.atomic import check_writable
 from ..formats.keywords import ranges
-from ..formats.seedname import Seed, find_stem, read_seedname
+from ..formats.seedname import Fileset, find_stem, read_seedname
 from ..formats.source import file_error, find_file
 from .common import echo_json, echo_warnings, json_option, terminal_progress
 
@@ -40,18 +40,22 @@ def check(seedname: str, as_json: bool, amn: Path | None, plot: bool, force: boo
     picture = Path(f"{stem}_vortices.png")
     if plot:
         check_writable(picture, force)
-    seed = read_seedname(seedname)
+    fileset = read_seedname(seedname)
     path = amn or find_file(stem, "amn")
     if path is None:
-        raise file_error(seed.path("amn"), "no such file; let the DFT code write it, or name it with --amn")
-    projections = _read_projections(path, seed)
+        raise file_error(
+            fileset.path("amn"), "no such file; let the DFT code write it, or name it with --amn"
+        )
+    projections = _read_projections(path, fileset)
     try:
-        projection = diagnose_projection(seed.overlaps, projections, Options(**seed.settings))
+        projection = diagnose_projection(fileset.overlaps, projections, Options(**fileset.settings))
     except InputError as error:
-        raise type(error)(f"{seed.files[0] if isinstance(error, WindowError) else path}: {error}") from None
-    report = _describe(projection) | _compare(seed, projections.shape[-1])
+        raise type(error)(
+            f"{fileset.files[0] if isinstance(error, WindowError) else path}: {error}"
+        ) from None
+    report = _describe(projection) | _compare(fileset, projections.shape[-1])
     if plot:
-        _draw(seed, projection, picture, force)
+        _draw(fileset, projection, picture, force)
     if as_json:
         echo_json(report)
     else:
@@ -59,20 +63,20 @@ def check(seedname: str, as_json: bool, amn: Path | None, plot: bool, force: boo
     echo_warnings(report["warnings"])
 
 
-def _read_projections(path: Path, seed: Seed) -> np.ndarray:
+def _read_projections(path: Path, fileset: Fileset) -> np.ndarray:
     """Return the columns of the file that Wannier90 would use."""
-    projections = read_amn(path, seed.overlaps.mesh, seed.overlaps.num_bands)
+    projections = read_amn(path, fileset.overlaps.mesh, fileset.overlaps.num_bands)
     if not projections.any():
         raise file_error(path, "all its projections are zero; it is damaged, so write it again")
-    if seed.win is None:
+    if fileset.win is None:
         return projections
     count = projections.shape[-1]
-    chosen = seed.win.keywords.get("select_projections", ranges) or list(range(1, count + 1))
-    if len(chosen) != seed.win.num_wann or max(chosen) > count:
+    chosen = fileset.win.keywords.get("select_projections", ranges) or list(range(1, count + 1))
+    if len(chosen) != fileset.win.num_wann or max(chosen) > count:
         raise file_error(
             path,
-            f"it has {count} trial orbitals, which do not match num_wann = {seed.win.num_wann} in "
-            f"{seed.win.path}; correct num_wann or select_projections, or write the .amn again",
+            f"it has {count} trial orbitals, which do not match num_wann = {fileset.win.num_wann} in "
+            f"{fileset.win.path}; correct num_wann or select_projections, or write the .amn again",
         )
     return projections[:, :, np.array(chosen) - 1]
 
@@ -89,35 +93,35 @@ def _describe(projection: Projection) -> dict[str, Any]:
     }
 
 
-def _compare(seed: Seed, functions: int) -> dict[str, Any]:
+def _compare(fileset: Fileset, functions: int) -> dict[str, Any]:
     """Return the Ω that `gauge` reaches. Its refusal is a finding, not an error."""
-    settings: dict[str, Any] = {"num_wann": functions} if functions < seed.overlaps.num_bands else {}
+    settings: dict[str, Any] = {"num_wann": functions} if functions < fileset.overlaps.num_bands else {}
     try:
         with terminal_progress() as progress:
-            ours = wannierize(seed.overlaps, Options(**settings | seed.settings), progress).report
+            ours = wannierize(fileset.overlaps, Options(**settings | fileset.settings), progress).report
     except RobustWannierError as error:
         warning = f"There is no gauge of ours to compare with: {str(error).rstrip('.')}."
         chern = error.report.chern if error.report else None
-        return {"spread_ours": None, "chern": chern, "warnings": [*seed.warnings, warning]}
-    return {"spread_ours": ours.spread, "chern": ours.chern, "warnings": seed.warnings + ours.warnings}
+        return {"spread_ours": None, "chern": chern, "warnings": [*fileset.warnings, warning]}
+    return {"spread_ours": ours.spread, "chern": ours.chern, "warnings": fileset.warnings + ours.warnings}
 
 
-def _draw(seed: Seed, projection: Projection, path: Path, force: bool) -> None:
+def _draw(fileset: Fileset, projection: Projection, path: Path, force: bool) -> None:
     from ..plots.pictures import save_figure
     from ..plots.zone import plot_vortices
 
-    save_figure(plot_vortices(seed.overlaps.mesh, projection), path, force)
+    save_figure(plot_vortices(fileset.overlaps.mesh, projection), path, force)
     click.echo(f"Wrote {path}", err=True)
 
 
 def _print_findings(path: Path, report: dict[str, Any]) -> None:
     ours, vortices = report["spread_ours"], report["vortices"]
-    verdict = "yes" if report["continuous"] else "NO"
+    continuous = "yes" if report["continuous"] else "NO"
     rows = {
         "Checked": f"{path}, orthonormalised and not minimised",
         "Spread": f"Ω = {report['spread']:.5f} Å²",
         "Our minimum": "none" if ours is None else f"Ω = {ours:.5f} Å²",
-        "Continuous": f"{verdict} (smallest overlap {report['min_overlap']:.3f}, "
+        "Continuous": f"{continuous} (smallest overlap {report['min_overlap']:.3f}, "
         f"smallest eigenvalue of A†A {report['min_eigenvalue']:.2g})",
         "Vortices": f"near {len(vortices)} reduced k:" if vortices else "none",
     }

@@ -105,8 +105,8 @@ def _verdicts(report: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             "Spread",
             f"Ω = {report['spread']:.5f} Å², {state} (construction: {report['spread_initial']:.5f})",
         )
-        verdict = "yes" if report["continuous"] else "NO"
-        yield "Continuous", f"{verdict} (smallest overlap {report['min_overlap']:.3f})"
+        continuous = "yes" if report["continuous"] else "NO"
+        yield "Continuous", f"{continuous} (smallest overlap {report['min_overlap']:.3f})"
     if report.get("chern") is not None:
         yield "Chern numbers", " ".join(map(str, report["chern"]))
     yield "Time reversal", TIME_REVERSAL[report.get("time_reversal")]

@@ -17,7 +17,7 @@ from . import common
 if TYPE_CHECKING:
     from ..core.result import Result
     from ..formats.changes import Handover
-    from ..formats.seedname import Seed
+    from ..formats.seedname import Fileset
 
 
 @click.command()
@@ -76,25 +76,25 @@ def gauge(
     from ..formats.seedname import find_stem, read_seedname
 
     target = output or Path(f"{find_stem(seedname)}.amn")
-    seed = read_seedname(seedname, need_energies=choices["split"])
-    taken = _check_targets(seed, target, plot, force)
+    fileset = read_seedname(seedname, need_energies=choices["split"])
+    taken = _check_targets(fileset, target, plot, force)
     if write_win:
-        _check_win_target(seed, write_win, taken, force)
+        _check_win_target(fileset, write_win, taken, force)
     try:
         with use_threads(threads or available_threads()), common.terminal_progress() as progress:
-            result = wannierize(seed.overlaps, Options(**seed.settings, **choices), progress)
+            result = wannierize(fileset.overlaps, Options(**fileset.settings, **choices), progress)
     except RobustWannierError as error:
-        _report_refusal(seed, error, as_json, target if plot else None, force)
-        source = seed.files[0] if isinstance(error, InputError) else seed.stem
+        _report_refusal(fileset, error, as_json, target if plot else None, force)
+        source = fileset.files[0] if isinstance(error, InputError) else fileset.stem
         raise type(error)(f"{source}: {error}") from None
-    handover = hand_over(seed, result)
-    result.report.warnings[:0] = dict.fromkeys(seed.warnings + handover.warnings)
-    pictures = _draw(seed, result, target, force) if plot else []
+    handover = hand_over(fileset, result)
+    result.report.warnings[:0] = dict.fromkeys(fileset.warnings + handover.warnings)
+    pictures = _draw(fileset, result, target, force) if plot else []
     if write_win:
-        write_text(write_win, handover.apply(seed.win), force)
-    write_amn(target, result.gauge, seed.overlaps.mesh, force=force)
+        write_text(write_win, handover.apply(fileset.win), force)
+    write_amn(target, result.gauge, fileset.overlaps.mesh, force=force)
     _show(result.report.to_dict(), as_json)
-    _advise(seed, handover, [target, *pictures], write_win, as_json)
+    _advise(fileset, handover, [target, *pictures], write_win, as_json)
 
 
 def _resume_collection() -> None:
@@ -102,11 +102,11 @@ def _resume_collection() -> None:
     gc.enable()
 
 
-def _check_targets(seed: Seed, target: Path, plot: bool, force: bool) -> list[Path]:
+def _check_targets(fileset: Fileset, target: Path, plot: bool, force: bool) -> list[Path]:
     """Return the files to write, and refuse before the work what could not be written after it."""
     from ..formats.atomic import check_writable
 
-    if target.exists() and any(target.samefile(file) for file in seed.files):
+    if target.exists() and any(target.samefile(file) for file in fileset.files):
         raise InputError(f"{target}: this is an input file and was left as it is; choose another --output")
     paths = [target]
     if plot:
@@ -118,13 +118,13 @@ def _check_targets(seed: Seed, target: Path, plot: bool, force: bool) -> list[Pa
     return paths
 
 
-def _check_win_target(seed: Seed, path: Path, taken: list[Path], force: bool) -> None:
+def _check_win_target(fileset: Fileset, path: Path, taken: list[Path], force: bool) -> None:
     """Even --force replaces only an earlier copy, for a .win is typed by hand and cannot be made again."""
     from ..formats.atomic import check_writable
     from ..formats.changes import is_our_copy
 
     check_writable(path, force=True)
-    reserved = [*taken, *seed.files, *map(seed.path, ("amn", "mmn", "eig", "nnkp"))]
+    reserved = [*taken, *fileset.files, *map(fileset.path, ("amn", "mmn", "eig", "nnkp"))]
     if os.path.realpath(path) in map(os.path.realpath, reserved):
         raise InputError(f"{path}: this is one of the run's own files; give --write-win another name")
     if os.path.lexists(path) and not is_our_copy(path):
@@ -136,24 +136,24 @@ def _picture_stem(target: Path) -> str:
     return str(target).removesuffix(".amn")
 
 
-def _draw(seed: Seed, result: Result | None, target: Path, force: bool) -> list[Path]:
+def _draw(fileset: Fileset, result: Result | None, target: Path, force: bool) -> list[Path]:
     from ..plots.pictures import draw_pictures
 
-    return draw_pictures(seed.overlaps, result, _picture_stem(target), force)
+    return draw_pictures(fileset.overlaps, result, _picture_stem(target), force)
 
 
 def _report_refusal(
-    seed: Seed, error: RobustWannierError, as_json: bool, plot_at: Path | None, force: bool
+    fileset: Fileset, error: RobustWannierError, as_json: bool, plot_at: Path | None, force: bool
 ) -> None:
     """Show what was found out, and with --plot the obstruction, whose winding is the reason."""
     if error.report is None or not isinstance(error, ChernError | NotContinuousError):
-        common.echo_warnings(seed.warnings)
+        common.echo_warnings(fileset.warnings)
         return
-    error.report.warnings[:0] = seed.warnings
+    error.report.warnings[:0] = fileset.warnings
     _show(error.report.to_dict(), as_json)
-    if plot_at and not seed.settings:
+    if plot_at and not fileset.settings:
         with suppress(InputError):
-            for path in _draw(seed, None, plot_at, force):
+            for path in _draw(fileset, None, plot_at, force):
                 click.echo(f"Wrote {path}", err=True)
 
 
@@ -165,13 +165,15 @@ def _show(report: dict[str, Any], as_json: bool) -> None:
         common.print_report(report)
 
 
-def _advise(seed: Seed, handover: Handover, files: list[Path], copy: Path | None, as_json: bool) -> None:
-    name = seed.path("win").name
+def _advise(
+    fileset: Fileset, handover: Handover, files: list[Path], copy: Path | None, as_json: bool
+) -> None:
+    name = fileset.path("win").name
     lines = [f"\nWrote {', '.join(map(str, filter(None, [*files, copy])))}"]
-    if files[0] != seed.path("amn"):
-        lines.append(f"wannier90.x reads {files[0]} under the name {seed.path('amn')}.")
+    if files[0] != fileset.path("amn"):
+        lines.append(f"wannier90.x reads {files[0]} under the name {fileset.path('amn')}.")
     lines.append(handover.describe(name))
     if copy and handover:
-        place = "" if copy == seed.path("win") else f"; put it in the place of {name}"
+        place = "" if copy == fileset.path("win") else f"; put it in the place of {name}"
         lines.append(f"\n{copy} has these changes made{place}.")
     click.echo("\n".join(lines), err=as_json)

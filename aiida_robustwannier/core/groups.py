@@ -21,7 +21,7 @@ CROSSING = 0.9
 DOUBTFUL = 0.7
 
 
-def diagonalise(overlaps: Overlaps, basis: np.ndarray) -> tuple[Overlaps, np.ndarray]:
+def diagonalize_subspace(overlaps: Overlaps, basis: np.ndarray) -> tuple[Overlaps, np.ndarray]:
     """Return the overlaps of a subspace in the eigenstates of its Hamiltonian, and those states."""
     if overlaps.energies is None:
         return overlaps.rotated(basis), basis
@@ -31,7 +31,7 @@ def diagonalise(overlaps: Overlaps, basis: np.ndarray) -> tuple[Overlaps, np.nda
     return replace(overlaps.rotated(states), energies=energies), states
 
 
-def select(overlaps: Overlaps, bands: slice) -> Overlaps:
+def select_bands(overlaps: Overlaps, bands: slice) -> Overlaps:
     """Return the overlaps of a range of bands."""
     energies = None if overlaps.energies is None else overlaps.energies[:, bands]
     return replace(
@@ -52,7 +52,7 @@ def find_groups(overlaps: Overlaps) -> tuple[list[slice], list[str]]:
     edges, warnings = [0], []
     for edge in (np.flatnonzero(gaps > SMALLEST_GAP) + 1).tolist():
         mixing = np.linalg.norm(turns[..., :edge, edge:], 2, axis=(-2, -1)).max(initial=0)
-        if mixing > CROSSING or chern_numbers(berry_fluxes(select(overlaps, slice(edge)))) is None:
+        if mixing > CROSSING or chern_numbers(berry_fluxes(select_bands(overlaps, slice(edge)))) is None:
             continue
         edges.append(edge)
         if mixing > DOUBTFUL:

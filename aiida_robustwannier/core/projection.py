@@ -23,7 +23,7 @@ LARGEST = 1e100
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """The orthonormalised projections, not minimised, with the verdict on them."""
+    """The orthonormalised projections, not minimised, with their continuity."""
 
     gauge: np.ndarray
     """(nk, bands, functions) A (A†A)^(−1/2), in mesh order."""
@@ -61,12 +61,12 @@ def diagnose_projection(
     gauge = left @ right if basis is None else basis @ left @ right
     rotated = overlaps.rotated(gauge)
     spread = measure_spread(rotated)
-    verdict = check_continuity(rotated, centres=spread.centres)
+    continuity = check_continuity(rotated, centres=spread.centres)
     # Symmetry often puts a zero exactly on a k-point, where no phase need wind. At Γ alone it breaks nothing.
     singular = overlaps.mesh.kpoints[_is_singular(inside, matrices) & (size > 1)]
-    vortices = np.unique(np.vstack([verdict.vortices, singular]).round(10) % 1.0, axis=0)
-    continuous = verdict.continuous and not len(singular)
-    return Projection(gauge, values[:, -1] ** 2, spread, continuous, verdict.min_overlap, vortices)
+    vortices = np.unique(np.vstack([continuity.vortices, singular]).round(10) % 1.0, axis=0)
+    continuous = continuity.continuous and not len(singular)
+    return Projection(gauge, values[:, -1] ** 2, spread, continuous, continuity.min_overlap, vortices)
 
 
 def _choose_subspace(matrices: np.ndarray, windows: Windows) -> np.ndarray:

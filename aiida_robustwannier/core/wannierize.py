@@ -9,7 +9,7 @@ import numpy as np
 
 from .damage import check_overlaps
 from .errors import InputError, NotRealError, RobustWannierError
-from .localization.isolated import localise
+from .localization.isolated import localize
 from .localization.minimize import Progress
 from .numerics.linalg import adjoint
 from .options import Options
@@ -33,51 +33,51 @@ def wannierize(
     if size > overlaps.num_bands:
         raise InputError(f"num_wann is {size}, but there are only {overlaps.num_bands} bands; lower num_wann")
     if size < overlaps.num_bands:
-        return _localise_entangled(overlaps, size, options, rng, progress)
-    solve = _localise_groups if options.split else localise
+        return _localize_entangled(overlaps, size, options, rng, progress)
+    solve = _localize_groups if options.split else localize
     return solve(overlaps, replace(options, num_wann=None), rng, progress)
 
 
-def _localise_entangled(
+def _localize_entangled(
     overlaps: Overlaps, size: int, options: Options, rng: np.random.Generator, progress: Progress | None
 ) -> Result:
     """Choose a subspace, and treat it as a set of isolated bands."""
     from .entangled.disentangle import disentangle
-    from .entangled.time_reversal import find_band_symmetry
-    from .groups import diagonalise
+    from .entangled.time_reversal import find_entangled_time_reversal
+    from .groups import diagonalize_subspace
 
     chosen = disentangle(overlaps, size, options, rng, progress)
-    subspace, states = diagonalise(overlaps, chosen.gauge)
+    subspace, states = diagonalize_subspace(overlaps, chosen.gauge)
     try:
         if options.split:
-            result = _localise_groups(subspace, options, rng, progress)
+            result = _localize_groups(subspace, options, rng, progress)
         else:
             known = replace(chosen, gauge=adjoint(states) @ chosen.gauge)
-            result = localise(subspace, options, rng, progress, known)
+            result = localize(subspace, options, rng, progress, known)
     except NotRealError as error:
-        if error.report and error.report.time_reversal == 0 and find_band_symmetry(overlaps) == 1:
+        if error.report and error.report.time_reversal == 0 and find_entangled_time_reversal(overlaps) == 1:
             raise NotRealError(
                 "the bands have time reversal, but no smooth subspace that keeps it was found; converge the "
                 "highest bands further, change the windows or num_wann, or ask for complex functions"
             ) from None
         raise
     if result.report.time_reversal == 0:
-        result.report.time_reversal = find_band_symmetry(overlaps)
+        result.report.time_reversal = find_entangled_time_reversal(overlaps)
     return replace(result, gauge=states @ result.gauge)
 
 
-def _localise_groups(
+def _localize_groups(
     overlaps: Overlaps, options: Options, rng: np.random.Generator, progress: Progress | None
 ) -> Result:
     """Localise each group of bands on its own, and join the results in the order of energy."""
-    from .groups import find_groups, select
+    from .groups import find_groups, select_bands
 
     groups, warnings = find_groups(overlaps)
     gauge = np.zeros(overlaps.matrices.shape[1:], complex)
     reports, obstructions, histories, failures = [], [], [], []
     for number, bands in enumerate(groups, 1):
         try:
-            result = localise(select(overlaps, bands), options, rng, progress)
+            result = localize(select_bands(overlaps, bands), options, rng, progress)
         except RobustWannierError as error:
             failures.append((error, f"group {number} (bands {bands.start + 1} to {bands.stop})"))
             reports.append(error.report or Report())

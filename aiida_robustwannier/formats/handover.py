@@ -15,7 +15,7 @@ from .changes import Handover
 from .keywords import integer, logical
 from .projections import count_projections
 from .repairs import repair
-from .seedname import Seed
+from .seedname import Fileset
 from .settings import OTHER_FUNCTIONALS
 from .win import Win
 
@@ -44,7 +44,7 @@ def guided_input(centres: ArrayLike, *, spinors: bool = False, entangled: bool =
     return Handover(parameters | ({"dis_num_iter": 0} if entangled else {}), projections)
 
 
-def hand_over(seed: Seed, result: Result) -> Handover:
+def hand_over(seed: Fileset, result: Result) -> Handover:
     """Return the fewest changes with which the user's .win keeps the result."""
     win, overlaps, centres = seed.win, seed.overlaps, result.report.centres or []
     functions = result.gauge.shape[-1]

@@ -11,7 +11,7 @@ import numpy as np
 from ..core.errors import InputError
 from .changes import Handover
 from .keywords import integer, ranges, real
-from .seedname import Seed
+from .seedname import Fileset
 from .shells import MOST_NEIGHBOURS, Search, Surroundings
 from .source import open_source
 from .vocabulary import BLOCKS, KEYWORDS, RENAMED
@@ -20,11 +20,11 @@ from .win import WINDOWS, Win, format_cell, format_kpoints
 _AGAIN = "run wannier90.x -pp and the DFT code's interface again"
 
 
-def repair(seed: Seed, changes: Handover) -> Handover:
+def repair(fileset: Fileset, changes: Handover) -> Handover:
     """Return the changes with those added that make the files readable, and warnings on what is left."""
-    changes = _steer_search(seed, _complete(seed, changes))
-    changes = _correct(seed.win, _drop_windows(seed, seed.win, changes)) if seed.win else changes
-    return replace(changes, warnings=seed.hindrances + changes.warnings)
+    changes = _steer_search(fileset, _complete(fileset, changes))
+    changes = _correct(fileset.win, _drop_windows(fileset, fileset.win, changes)) if fileset.win else changes
+    return replace(changes, warnings=fileset.hindrances + changes.warnings)
 
 
 def _extend(changes: Handover, **more: Any) -> Handover:
@@ -35,9 +35,9 @@ def _extend(changes: Handover, **more: Any) -> Handover:
     )
 
 
-def _complete(seed: Seed, changes: Handover) -> Handover:
+def _complete(fileset: Fileset, changes: Handover) -> Handover:
     """Add what was taken from the .nnkp."""
-    overlaps, win = seed.overlaps, seed.win
+    overlaps, win = fileset.overlaps, fileset.win
     parameters: dict[str, Any] = {} if win else {"num_wann": overlaps.num_bands}
     if not (win and win.keywords.line_of("mp_grid")):
         parameters["mp_grid"] = overlaps.mesh.shape
@@ -51,11 +51,11 @@ def _complete(seed: Seed, changes: Handover) -> Handover:
     return _extend(changes, parameters=parameters, blocks=blocks)
 
 
-def _steer_search(seed: Seed, changes: Handover) -> Handover:
+def _steer_search(fileset: Fileset, changes: Handover) -> Handover:
     """Make Wannier90 look for the neighbours that the .mmn holds."""
-    win, overlaps = seed.win, seed.overlaps
-    if cause := _compare_counts(seed):
-        return _extend(changes, warnings=[f"wannier90.x cannot read {seed.path('mmn').name}: {cause}."])
+    win, overlaps = fileset.win, fileset.overlaps
+    if cause := _compare_counts(fileset):
+        return _extend(changes, warnings=[f"wannier90.x cannot read {fileset.path('mmn').name}: {cause}."])
     if win and win.is_on("kmesh_shell_from_file"):
         return _extend(changes, doubts=["wannier90.x takes its neighbours from a file, which was not read."])
     given = _read_search(win) if win else Search()
@@ -66,7 +66,7 @@ def _steer_search(seed: Seed, changes: Handover) -> Handover:
     exact = Surroundings(overlaps)
     found = given if exact.accepts(given) else exact.find_search(given)
     if found is None:
-        cause = f"no kmesh_tol or shell_list leads it to the neighbours in {seed.path('mmn').name}"
+        cause = f"no kmesh_tol or shell_list leads it to the neighbours in {fileset.path('mmn').name}"
         if exact.is_close_call:
             return _extend(changes, doubts=[f"wannier90.x may stop: going by this cell, {cause}."])
         return _extend(changes, warnings=[f"wannier90.x cannot read the overlaps: {cause}; {_AGAIN}."])
@@ -81,20 +81,20 @@ def _steer_search(seed: Seed, changes: Handover) -> Handover:
     return _extend(changes, remove=remove, parameters={name: new for name, new in altered.items() if new})
 
 
-def _compare_counts(seed: Seed) -> str | None:
+def _compare_counts(fileset: Fileset) -> str | None:
     """Say why no search can give as many neighbours as the .mmn lists."""
-    pairs, order = len(seed.overlaps.stencil.steps), 1
+    pairs, order = len(fileset.overlaps.stencil.steps), 1
     with suppress(InputError):
-        order = (seed.win.keywords.get("higher_order_n", integer) if seed.win else None) or 1
+        order = (fileset.win.keywords.get("higher_order_n", integer) if fileset.win else None) or 1
     if 2 * pairs > MOST_NEIGHBOURS:
         return f"it has {2 * pairs} neighbours for each k-point, and {MOST_NEIGHBOURS} are allowed; {_AGAIN}"
-    if seed.neighbours == 2 * pairs * order or (
-        seed.overlaps.gamma_only and seed.neighbours == pairs * order
+    if fileset.neighbours == 2 * pairs * order or (
+        fileset.overlaps.gamma_only and fileset.neighbours == pairs * order
     ):
         return None
-    if seed.neighbours < 2 * pairs:
+    if fileset.neighbours < 2 * pairs:
         return f"it holds only one of each pair ±b, which needs gamma_only and real states; {_AGAIN}"
-    return f"its {seed.neighbours} neighbours do not fit higher_order_n = {order}; set that, in version 4"
+    return f"its {fileset.neighbours} neighbours do not fit higher_order_n = {order}; set that, in version 4"
 
 
 def _read_search(win: Win) -> Search:
@@ -106,11 +106,11 @@ def _read_search(win: Win) -> Search:
     return Search(**values)
 
 
-def _drop_windows(seed: Seed, win: Win, changes: Handover) -> Handover:
+def _drop_windows(fileset: Fileset, win: Win, changes: Handover) -> Handover:
     """Wannier90 does not use the windows of isolated bands, but it stops on those that are upside down."""
-    if seed.settings or not win.windows:
+    if fileset.settings or not win.windows:
         return changes
-    energies = seed.overlaps.energies
+    energies = fileset.overlaps.energies
     low, high = (-1.0, 0.0) if energies is None else (energies.min(), energies.max())
     low, high = win.windows.get("dis_win_min", low), win.windows.get("dis_win_max", high)
     frozen = win.windows.get("dis_froz_max", -np.inf if "dis_froz_min" in win.windows else np.inf)

@@ -35,8 +35,8 @@ REAL_STATES = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
-class Seed:
-    """The input of `gauge`."""
+class Fileset:
+    """What the files of one seedname hold: the input of `gauge`."""
 
     stem: Path
     """The path of the files without their extension. It can hold dots, so use `path` to add one."""
@@ -67,7 +67,7 @@ def find_stem(path: PathLike) -> Path:
     return Path(name)
 
 
-def read_seedname(path: PathLike, *, need_energies: bool = False) -> Seed:
+def read_seedname(path: PathLike, *, need_energies: bool = False) -> Fileset:
     """Read SEEDNAME.win (or else .nnkp), SEEDNAME.mmn and SEEDNAME.eig.
 
     Entangled bands always need energies. Where none are needed, a damaged .eig only gets a warning.
@@ -99,7 +99,7 @@ def read_seedname(path: PathLike, *, need_energies: bool = False) -> Seed:
         check_overlaps(overlaps)
     files = list(dict.fromkeys(filter(None, (setup.path, mmn, eig, nnkp))))
     overlaps = _first_order(overlaps, warnings)
-    return Seed(stem, overlaps, settings, warnings, win, files, reader.num_neighbours, hindrances)
+    return Fileset(stem, overlaps, settings, warnings, win, files, reader.num_neighbours, hindrances)
 
 
 def _read_setup(stem: Path, nnkp: Path | None) -> Win | Nnkp:

@@ -68,11 +68,11 @@ def parse_wout(text: str) -> Wout:
         wout.num_wann = int(count)
     if "Restarting Wannier90" in last:
         last = next((run for run in reversed(runs) if "<-- CONV" in run), last)
-    _parse_minimisation(last, wout)
+    _parse_minimization(last, wout)
     return wout
 
 
-def _parse_minimisation(text: str, wout: Wout) -> None:
+def _parse_minimization(text: str, wout: Wout) -> None:
     unit = BOHR if re.search(r"Spread \(Bohr\^2\)", text, re.I) else 1.0
     for iteration, spread in _ITERATION.findall(text):
         if iteration.strip().isdigit():

@@ -66,7 +66,7 @@ class PlaneWave(Model):
     def levels(self, kpoints: ArrayLike) -> np.ndarray:
         """Return the energies at reduced k-points (nk, d), from the lowest to the first above the bands."""
         points = as_kpoints(kpoints, self.dimension) % 1.0
-        return np.array([self._diagonalise(k)[0] for k in points])
+        return np.array([self._diagonalize(k)[0] for k in points])
 
     def _list_waves(self) -> np.ndarray:
         """Return (n, d), integers G that include all within the cutoff at any k in [0, 1)."""
@@ -87,7 +87,7 @@ class PlaneWave(Model):
         nearest = distances - (middles @ ((corners - 0.5) @ self.reciprocal).T).max(axis=1) / distances
         return waves[nearest <= radius]
 
-    def _diagonalise(self, kpoint: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _diagonalize(self, kpoint: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the levels, the indices of the plane waves within the cutoff, and the chosen states."""
         energies = self.kinetic * (((kpoint + self.waves) @ self.reciprocal) ** 2).sum(axis=1)
         inside, highest = np.flatnonzero(energies <= self.cutoff), self.bands[-1] + 1
@@ -107,7 +107,7 @@ class PlaneWave(Model):
         vectors = np.zeros((mesh.size, len(self.waves), len(self.bands)), complex)
         partners = np.arange(mesh.size) if mesh.opposite is None else mesh.opposite
         for point in np.flatnonzero(partners >= np.arange(mesh.size)):
-            levels[point], inside, states = self._diagonalise(kpoints[point])
+            levels[point], inside, states = self._diagonalize(kpoints[point])
             vectors[point, inside] = states
             if (partner := partners[point]) != point:
                 # The potential is real, so time reversal gives the states at −k.

@@ -35,20 +35,20 @@ def from_hr(
     `spinors` come from SEED.win, and the Cartesian `centres` from SEED_centres.xyz. Lengths are in Å.
     """
     hamiltonian = read_hr(path)
-    seed = re.sub(r"_hr\.dat(\.\w+)?$", "", str(path))
-    if replicas := find_file(f"{seed}_wsvec", "dat"):
+    stem = re.sub(r"_hr\.dat(\.\w+)?$", "", str(path))
+    if replicas := find_file(f"{stem}_wsvec", "dat"):
         hamiltonian = _move_to_replicas(hamiltonian, replicas)
-    win_path = find_file(seed, "win")
+    win_path = find_file(stem, "win")
     win = read_win(win_path) if win_path else None
     if cell is None and win is None:
         raise file_error(
-            path, f"it holds no cell and there is no {seed}.win; give the lattice vectors as cell"
+            path, f"it holds no cell and there is no {stem}.win; give the lattice vectors as cell"
         )
     size = hamiltonian.matrices.shape[-1]
     with blame(path):
         vectors = as_numbers(win.cell if win and cell is None else cell, "the cell")
         to_reduced = reciprocal_cell(vectors).T / (2 * np.pi)
-    places = _find_centres(seed, size, win) if centres is None else as_numbers(centres, "the list of centres")
+    places = _find_centres(stem, size, win) if centres is None else as_numbers(centres, "the list of centres")
     if places.shape != (size, 3):
         raise file_error(path, f"it has {size} functions, so give {size} centres of three numbers each")
     has_spinors = bool(win and win.spinors) if spinors is None else spinors
@@ -58,11 +58,11 @@ def from_hr(
         )
 
 
-def _find_centres(seed: str, size: int, win: Win | None) -> np.ndarray:
-    path = find_file(f"{seed}_centres", "xyz")
+def _find_centres(stem: str, size: int, win: Win | None) -> np.ndarray:
+    path = find_file(f"{stem}_centres", "xyz")
     if path is None:
         warnings.warn(
-            f"there is no {seed}_centres.xyz, so every orbital is put at the origin. Bands and invariants "
+            f"there is no {stem}_centres.xyz, so every orbital is put at the origin. Bands and invariants "
             "are right, but centres and spreads are not; give centres, or set write_xyz in the .win",
             stacklevel=3,
         )

@@ -50,9 +50,9 @@ def export_run(
         raise InputError(f"run {node.pk} has nothing to export: {result.reason or 'it has not ended'}")
     files: dict[Path, StoredFile] = {}
     for spin, outputs in channels(node).items():
-        seed = "_".join(filter(None, [seedname(node.label), spin]))
+        stem = "_".join(filter(None, [seedname(node.label), spin]))
         drawn = _function_files(node, spin, functions) if functions else ()
-        files |= {folder / f"{seed}{ending}": file for ending, file in chain(_stored_files(outputs), drawn)}
+        files |= {folder / f"{stem}{ending}": file for ending, file in chain(_stored_files(outputs), drawn)}
     make_folder(folder)
     changed = {path: file for path, file in files.items() if not _is_copy(path, file)}
     for path in changed:

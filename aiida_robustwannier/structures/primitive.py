@@ -48,7 +48,7 @@ def reduce_to_primitive(atoms: Atoms, *, keep_cell: bool = False) -> tuple[Atoms
         )
     if not np.array_equal(result.cell[:], given):
         result.wrap()
-    if (shift := max(shift, _symmetrise(result))) > EXACT:
+    if (shift := max(shift, _symmetrize(result))) > EXACT:
         changes.append(
             f"Atoms and cell vectors moved by up to {shift:.1e} Å, which makes their symmetry exact."
         )
@@ -114,7 +114,7 @@ def _remove_translations(atoms: Atoms) -> tuple[Atoms, float]:
     return result, float(np.linalg.norm(misses[:, first] @ atoms.cell[:], axis=2).max())
 
 
-def _symmetrise(atoms: Atoms) -> float:
+def _symmetrize(atoms: Atoms) -> float:
     """Make a symmetry exact that rounding has broken, in place, and return the largest move.
 
     Otherwise pw.x misses operations, and Wannier90's shells of neighbours split.

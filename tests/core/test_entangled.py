@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from aiida_robustwannier import ChernError, InputError, Options, WindowError, wannierize
-from aiida_robustwannier.core.entangled.time_reversal import find_band_symmetry
+from aiida_robustwannier.core.entangled.time_reversal import find_entangled_time_reversal
 from aiida_robustwannier.core.numerics.linalg import adjoint
 from aiida_robustwannier.models import TightBinding, haldane
 from tests.core.random_models import random_model, reality_error
@@ -111,7 +111,7 @@ def test_time_reversal_of_bands_that_end_at_an_arbitrary_level_is_found(square):
     bands = TightBinding(
         model.hamiltonian, model.cell, model.positions[:, :2], 7, spinors=square == -1, vectorized=True
     )
-    assert find_band_symmetry(bands.overlaps((6, 6), isolated=False)) == square
+    assert find_entangled_time_reversal(bands.overlaps((6, 6), isolated=False)) == square
 
 
 def test_inversion_does_not_pass_for_time_reversal():
@@ -120,4 +120,4 @@ def test_inversion_does_not_pass_for_time_reversal():
         (9, 9)
     )
     assert np.allclose(overlaps.energies, overlaps.energies[overlaps.mesh.opposite])
-    assert find_band_symmetry(overlaps) == 0
+    assert find_entangled_time_reversal(overlaps) == 0

@@ -18,7 +18,7 @@ SAME_ENERGY = 2e-3
 MIRRORED = 1e-4
 
 
-def find_band_symmetry(overlaps: Overlaps) -> int | None:
+def find_entangled_time_reversal(overlaps: Overlaps) -> int | None:
     """Return the square of time reversal, 0 where it is broken, or None where the input cannot tell.
 
     The symmetry conjugates the trace of the overlaps around a plaquette, which inversion does not.

@@ -25,7 +25,7 @@ SMALL_OVERLAP = 0.5
 LARGE_FLUX = np.pi / 2
 
 
-def localise(
+def localize(
     overlaps: Overlaps,
     options: Options,
     rng: np.random.Generator,
@@ -111,9 +111,9 @@ def _enter_spread(report: Report, spread: Spread, centres: np.ndarray) -> None:
     report.spread_off_diagonal = spread.off_diagonal
 
 
-def _explain_vortices(overlaps: Overlaps, verdict: Continuity) -> str:
+def _explain_vortices(overlaps: Overlaps, continuity: Continuity) -> str:
     mesh = "×".join(map(str, overlaps.mesh.shape))
-    place = format_kpoint(verdict.vortices[0])
+    place = format_kpoint(continuity.vortices[0])
     message = f"no start led to a continuous gauge: the best one breaks near k = {place}"
     if any(np.ptp(family) for family in windings(berry_fluxes(overlaps))):
         message += ", and parallel planes have different Chern numbers, as they do across a Weyl point"

@@ -37,7 +37,7 @@ BETTER_SITE = 1.5e-4
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A minimum, with its spread in double precision and the verdict on it."""
+    """A minimum, with its spread in double precision and its continuity."""
 
     minimum: Minimum
     spread: Spread

@@ -82,7 +82,7 @@ def find_time_reversal(overlaps: Overlaps) -> TimeReversal:
 
 
 def list_doubts(overlaps: Overlaps, found: TimeReversal, real: bool) -> Iterator[str]:
-    """Yield warnings on the verdict, and with `real` on how real the functions and their Hamiltonian are."""
+    """Yield warnings on the finding, and with `real` on how real the functions and their Hamiltonian are."""
     residual, energies = found.residual or 0.0, overlaps.energies
     if found.square == 0 and residual < CLEAR_FACTOR * TOLERANCE:
         yield (

@@ -21,7 +21,7 @@ LEAST_ACROSS_VACUUM = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Continuity:
-    """The verdict on a gauge, with its evidence."""
+    """Whether a gauge is continuous, with the evidence."""
 
     continuous: bool
     min_overlap: float

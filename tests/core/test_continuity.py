@@ -20,9 +20,9 @@ def test_vortices_are_found_where_they_were_put_even_when_many_functions_share_t
     x, y = 2 * np.pi * (overlaps.mesh.kpoints[:, :2] - CORES[0]).T
     twist = np.exp(1j * np.angle(np.sin(x) + 2 * (1 - np.cos(y)) + 1j * np.sin(y)))
     shared = np.full((size, size), 1 / size)
-    verdict = check_continuity(overlaps, gauge @ (np.eye(size) + (twist[:, None, None] - 1) * shared))
-    assert not verdict.continuous
-    distances = np.linalg.norm(verdict.vortices[:, None, :2] - CORES, axis=-1)
+    continuity = check_continuity(overlaps, gauge @ (np.eye(size) + (twist[:, None, None] - 1) * shared))
+    assert not continuity.continuous
+    distances = np.linalg.norm(continuity.vortices[:, None, :2] - CORES, axis=-1)
     assert distances.min(axis=0).max() < 0.1
     assert distances.min(axis=1).max() < 0.15
 
