@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, Self
 
 import numpy as np
+
+# Marks a key that the JSON leaves out, where any other would be null.
+ONLY_IF_SET = {"omit": None}
 
 
 @dataclass(kw_only=True)
 class Report:
     """Plain numbers about a gauge, in Å and Å². A value that does not exist is None.
 
-    `docs/reference.md` describes each key.
+    `docs/reference.md` describes each key. The report of a run and its summary add keys by inheritance.
     """
+
+    PART_TYPES: ClassVar[dict[str, type[Report]]]
 
     spread: float | None = None
     spread_initial: float | None = None
@@ -30,26 +36,33 @@ class Report:
     time_reversal: int | None = None
     z2: list[int] | None = None
     warnings: list[str] = field(default_factory=list)
-    groups: list[Report] | None = None
+    groups: list[Report] | None = field(default=None, metadata=ONLY_IF_SET)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the report as JSON data. `groups` is there only for split bands."""
-        values = asdict(self)
-        del values["groups"]
-        if self.groups is not None:
-            values["groups"] = [group.to_dict() for group in self.groups]
-        return values
+        values = {key.name: getattr(self, key.name) for key in fields(self)}
+        absent = [
+            key.name for key in fields(self) if key.metadata == ONLY_IF_SET and values[key.name] is None
+        ]
+        parts = {kind: [part.to_dict() for part in values[kind]] for kind in self.parts}
+        return deepcopy({name: value for name, value in values.items() if name not in absent} | parts)
 
     @classmethod
-    def from_dict(cls, values: dict[str, Any]) -> Report:
+    def from_dict(cls, values: Mapping[str, Any]) -> Self:
         """Return the report in JSON data, passing over keys that are not its own."""
-        own = {name: value for name, value in values.items() if name in cls.__dataclass_fields__}
-        if own.get("groups") is not None:
-            own["groups"] = [cls.from_dict(group) for group in own["groups"]]
-        return cls(**own)
+        report = cls(**{name: value for name, value in values.items() if name in cls.__dataclass_fields__})
+        for name, kind in cls.PART_TYPES.items():
+            if values.get(name) is not None:
+                setattr(report, name, [kind.from_dict(part) for part in values[name]])
+        return report
+
+    @property
+    def parts(self) -> dict[str, list[Report]]:
+        """The reports that this one joins, under their key."""
+        return {name: parts for name in self.PART_TYPES if (parts := getattr(self, name))}
 
     @classmethod
-    def joined(cls, parts: Sequence[Report]) -> Report:
+    def joined(cls, parts: Sequence[Report]) -> Self:
         """Return the sums, the joined lists and the worst verdicts of band groups or spins."""
 
         def over(name: str, combine: Any) -> Any:
@@ -69,6 +82,9 @@ class Report:
             z2=over("z2", lambda values: (np.sum(values, axis=0) % 2).tolist()),
             warnings=list(dict.fromkeys(over("warnings", _concatenate))),
         )
+
+
+Report.PART_TYPES = {"groups": Report}
 
 
 @dataclass(frozen=True, eq=False)

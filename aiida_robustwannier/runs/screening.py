@@ -16,7 +16,7 @@ from aiida.engine import ProcessBuilder, Runner
 
 from ..core.errors import InputError, RobustWannierError
 from ..internals.runner import leave_to_daemon, local_runner
-from ..workflows.base.exit_codes import STATUSES
+from ..workflows.base.exit_codes import ENDINGS
 from ..workflows.results import outcome
 from .daemon import Daemon
 from .foreground import held_signals, instantiate
@@ -177,7 +177,7 @@ class _Screen:
             if may_start:
                 self.watcher.note(f"{entry.source.name}: run {node.pk} is void, and is repeated: {reason}.")
             return True
-        if node.exit_status == STATUSES["ERROR_INPUT_IGNORED"]:
+        if node.exit_status == ENDINGS["ERROR_INPUT_IGNORED"].status:
             # Another pw.x may know what that one ignored.
             code = node.inputs.nscf.pw.code
             return self.retry_failed or code.uuid != self.launcher.codes["pw"].uuid

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import sqrt
 from typing import Any
 
@@ -10,63 +11,28 @@ from aiida import orm
 from aiida.engine import calcfunction
 
 from ..calculations.fingerprint import SOURCE_HASH
-from ..core.result import Report
-from .decisions.meshes import mesh_from_distance, mesh_with_neighbours
-from .decisions.planning import Attempt, Goal, Plan, misses_tolerance
-from .decisions.request import Request
+from .decisions.planning import Plan, misses_tolerance
+from .decisions.report import REPORT_VERSION, Attempt, RunReport, SpinReport
 from .decisions.selection import Selection
-from .steps import calculation_of, stated_mesh
-
-# The layout of the report, for later releases that read a stored one.
-REPORT_VERSION = 1
-
-
-def request_of(inputs: Any) -> Request:
-    """Return what the work chain's inputs ask of the choice of bands."""
-    return Request.from_dict(inputs.selection.get_dict() if "selection" in inputs else {})
-
-
-def wants_split(inputs: Any) -> bool:
-    """Return whether the work chain's inputs ask for separate groups of bands."""
-    parameters = inputs.get("gauge", {}).get("parameters")
-    return parameters is not None and bool(parameters.get("split"))
-
-
-def goal_of(inputs: Any, structure: orm.StructureData, entangled: bool) -> Goal:
-    """Return what the work chain's inputs allow the attempts to change."""
-    request = request_of(inputs)
-    tolerance = inputs.get("tolerance", _defaults_of(inputs, entangled).get("tolerance"))
-    return Goal(
-        structure.cell,
-        structure.pbc,
-        None if tolerance is None else tolerance.value,
-        inputs.max_refinements.value,
-        may_add_functions=not (request.num_wann or request.bands or wants_split(inputs)),
-    )
-
-
-def first_plan(inputs: Any, structure: orm.StructureData, entangled: bool) -> Plan:
-    """Return the plan with the mesh that the user chose, or else with one from the distance."""
-    if mesh := _chosen_mesh(inputs):
-        return Plan(*mesh)
-    distance = _defaults_of(inputs, entangled).get("kpoints_distance", inputs.kpoints_distance)
-    shape = mesh_from_distance(structure.cell, structure.pbc, distance.value)
-    return Plan(mesh_with_neighbours(structure.cell, structure.pbc, shape), [0.0] * 3)
+from .goals import chosen_mesh, goal_of
+from .pw.routes import route_of
 
 
 def record_attempt(
     plan: Plan, selections: Sequence[Selection], states: Any, runs: Sequence[Any], failure: str | None
 ) -> Attempt:
     """Return the figures of an attempt. `failure` is the label of the exit code that ended it, if one did."""
-    unfolded = states is not None and states.is_finished_ok and _is_unfolded(states.outputs.remote_folder)
+    has_states = states is not None and states.is_finished_ok
+    eta, eta_max = _joined_distance([] if failure else [run.outputs.quality for run in runs])
     return {
         "kmesh": plan.kmesh,
         "kind": selections[0].kind if selections else None,
         "num_wann": sum(selection.num_wann for selection in selections),
         "entangled": any(selection.is_entangled for selection in selections),
-        "unfolded": unfolded,
+        "unfolded": has_states and route_of(states.outputs.remote_folder).irreducible,
         "spread": None if failure else sum(run.outputs.gauge_report["spread"] for run in runs),
-        **_joined_distance([] if failure else [run.outputs.quality.get_dict() for run in runs]),
+        "eta": eta,
+        "eta_max": eta_max,
         "failure": failure,
     }
 
@@ -83,9 +49,9 @@ def write_report(inputs: Any, context: Any, runs: Sequence[Any], best: int | Non
         warnings.append(f"η is {attempt['eta']:.2f} meV at best, above the tolerance of {tolerance:g} meV.")
     if best is not None and context.failure:
         warnings.append(f"The last attempt failed, and an earlier one is kept: {context.failure[1]}")
-    if _chosen_mesh(inputs) and attempt["kmesh"] != context.attempts[0]["kmesh"] and tolerance is None:
+    if chosen_mesh(inputs) and attempt["kmesh"] != context.attempts[0]["kmesh"] and tolerance is None:
         warnings.append("The given mesh was too coarse for a continuous gauge, and was refined.")
-    if context.get("hybrid") and inputs.compare_bands.value and any(context.structure.pbc):
+    if context.hybrid and inputs.compare_bands.value and any(context.structure.pbc):
         warnings.append(
             "A hybrid functional allows no nscf or bands run, so the functions are on the scf's own mesh and "
             "η is not measured. Compare two meshes before you trust the bands between their points."
@@ -110,63 +76,37 @@ def make_report(
     **nodes: orm.Dict,
 ) -> orm.Dict:
     """Join the selection, gauge report and quality of each spin with the history of the attempts."""
-    spins = [spin for spin in ("all", "up", "down") if f"gauge_{spin}" in nodes]
-    parts = [_channel_report(nodes, spin) for spin in spins]
-    distance = _joined_distance([nodes.get(f"quality_{spin}", {"eta": None}) for spin in spins])
-    report = parts[0]
-    if spins != ["all"]:
-        selection = parts[0]["selection"] | {
-            key: sum(part["selection"][key] for part in parts) for key in ("num_wann", "num_bands")
-        }
-        report = Report.joined([Report.from_dict(part) for part in parts]).to_dict() | distance
-        report |= {
-            "selection": selection,
-            "spins": [part | {"spin": s} for s, part in zip(spins, parts, strict=True)],
-        }
-    return orm.Dict(
-        report
-        | history.get_dict()
-        | {
-            "version": REPORT_VERSION,
-            "formula": structure.get_formula(),
-            "structure_changes": changes.get_list(),
-            "warnings": report["warnings"] + history["warnings"],
-        }
+    parts = [_spin_report(nodes, spin) for spin in ("all", "up", "down") if f"gauge_{spin}" in nodes]
+    report = RunReport(**vars(parts[0]))
+    if report.spin:
+        selections = [nodes[f"selection_{part.spin}"] for part in parts]
+        counts = {key: sum(selection[key] for selection in selections) for key in ("num_wann", "num_bands")}
+        selection, report = (report.selection or {}) | counts, RunReport.joined(parts)
+        report.spins, report.selection = parts, selection
+    report.eta, report.eta_max = _joined_distance(
+        [nodes.get(f"quality_{part.spin or 'all'}") for part in parts]
     )
+    facts = history.get_dict() | {"warnings": report.warnings + history["warnings"]}
+    facts |= {"formula": structure.get_formula(), "structure_changes": changes.get_list()}
+    return orm.Dict(replace(report, version=REPORT_VERSION, **facts).to_dict())
 
 
-def _chosen_mesh(inputs: Any) -> tuple[list[int], list[float]] | None:
-    """Return the mesh in `kpoints`, or that of the finished nscf to start from."""
-    if "kpoints" in inputs:
-        return stated_mesh(inputs.kpoints)
-    parent = inputs.parent_folder.creator if "parent_folder" in inputs else None
-    if parent is not None and calculation_of(parent) == "nscf":
-        return stated_mesh(parent.inputs.kpoints)
-    return None
-
-
-def _defaults_of(inputs: Any, entangled: bool) -> Any:
-    """Return the defaults for disentangled bands. Their mesh is coarse, so they need η to be measured."""
-    applies = entangled and inputs.compare_bands.value and not _chosen_mesh(inputs)
-    return inputs.get("entangled", {}) if applies else {}
-
-
-def _channel_report(nodes: dict[str, orm.Dict], spin: str) -> dict[str, Any]:
-    report, selection = nodes[f"gauge_{spin}"].get_dict(), nodes[f"selection_{spin}"].get_dict()
+def _spin_report(nodes: dict[str, orm.Dict], spin: str) -> SpinReport:
+    report, selection = (
+        SpinReport.from_dict(nodes[f"gauge_{spin}"].get_dict()),
+        nodes[f"selection_{spin}"].get_dict(),
+    )
     quality = nodes[f"quality_{spin}"].get_dict() if f"quality_{spin}" in nodes else {"warnings": []}
-    warnings = selection.pop("warnings") + report["warnings"] + quality["warnings"]
     del selection["has_empty_states"]
-    distance = {key: quality.get(key) for key in ("eta", "eta_max")}
-    return report | distance | {"selection": selection, "warnings": warnings}
+    report.warnings = selection.pop("warnings") + report.warnings + quality["warnings"]
+    report.eta, report.eta_max = quality.get("eta"), quality.get("eta_max")
+    report.selection, report.spin = selection, None if spin == "all" else spin
+    return report
 
 
-def _joined_distance(parts: Sequence[Any]) -> dict[str, float | None]:
+def _joined_distance(parts: Sequence[Any]) -> tuple[float | None, float | None]:
     """Return η and η_max over the bands of all spins; each has the sum of its weights."""
-    if not parts or any(part["eta"] is None for part in parts):
-        return {"eta": None, "eta_max": None}
+    if not parts or any(part is None or part["eta"] is None for part in parts):
+        return None, None
     squares = sum(part["weight"] * part["eta"] ** 2 for part in parts) / sum(part["weight"] for part in parts)
-    return {"eta": sqrt(squares), "eta_max": max(part["eta_max"] for part in parts)}
-
-
-def _is_unfolded(folder: Any) -> bool:
-    return folder.creator.process_label == "OpenGridCalculation"
+    return sqrt(squares), max(part["eta_max"] for part in parts)

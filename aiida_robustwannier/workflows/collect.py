@@ -17,7 +17,7 @@ from ..core.interpolation.band_distance import band_distance
 from ..core.interpolation.hamiltonian import Hamiltonian
 from ..core.mesh import Mesh
 from ..formats.hr import read_hr, write_hr
-from .steps import energies_of
+from .pw.nodes import energies_of
 
 HAMILTONIAN = "aiida_hr.dat"
 

@@ -5,18 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from aiida import orm
-from aiida.engine import ExitCode, if_
+from aiida.engine import ExitCode, if_, while_
 
 from ..calculations.gauge import SEEDNAME, gauge, split_parameters
 from ..calculations.remote_gauge import RemoteGaugeCalculation
-from ..core.errors import (
-    ChernError,
-    InputError,
-    NotContinuousError,
-    NotRealError,
-    RobustWannierError,
-    WindowError,
-)
+from ..core.errors import InputError, RobustWannierError
 from ..parsers.wannier90 import read_log
 from .base.capped import CappedWorkChain
 from .base.exit_codes import declare_exit_codes, exit_code, stage_failed
@@ -25,18 +18,15 @@ from .collect import collect_results
 from .decisions.keywords import RESERVED, band_keywords, final_keywords, setup_keywords
 from .decisions.namelists import as_namelists, respell
 from .decisions.selection import Selection
+from .pw.nodes import count_bands, last_job, stated_mesh
+from .pw.routes import route_of
 from .pw2wannier90 import Pw2wannier90BaseWorkChain
-from .steps import energies_of, last_job, stated_mesh
 from .wannier90 import Wannier90BaseWorkChain
 
 # Wannier90's Ω may differ from ours by this share. Another branch or minimum changes it by far more.
 SAME_SPREAD = 2e-4
-VERDICTS = {
-    WindowError.exit_code: "ERROR_INVALID_WINDOWS",
-    ChernError.exit_code: "ERROR_CHERN_NUMBER",
-    NotContinuousError.exit_code: "ERROR_NOT_CONTINUOUS",
-    NotRealError.exit_code: "ERROR_NO_REAL_GAUGE",
-}
+# A node may have failed, so a job that neither makes a gauge nor refuses to is run once more.
+GAUGE_TRIES = 2
 CHANNEL_OUTPUTS = {
     "gauge": (orm.SinglefileData, "U(k) as an .amn."),
     "hamiltonian": (orm.SinglefileData, "The _hr.dat."),
@@ -69,7 +59,7 @@ class LocalizeWorkChain(CappedWorkChain):
             cls.inspect_wannier90_pp,
             cls.run_pw2wannier90,
             cls.inspect_pw2wannier90,
-            cls.run_gauge,
+            while_(cls.should_run_gauge)(cls.run_gauge),
             cls.inspect_gauge,
             cls.run_wannier90,
             if_(cls.has_wannier90_moved)(cls.run_wannier90),
@@ -84,9 +74,9 @@ class LocalizeWorkChain(CappedWorkChain):
                 spec.output(name, valid_type=kind, required=False, help=text)
         declare_exit_codes(spec)
 
-    def run_wannier90_pp(self) -> Any:
+    def run_wannier90_pp(self) -> ExitCode | None:
         """Let Wannier90 choose the neighbours of the k-points."""
-        computed = energies_of(self.inputs.mesh_bands).shape[-1]
+        computed = count_bands(self.inputs.mesh_bands)
         keywords = setup_keywords(self._selection, computed, self._mesh[0], self.inputs.structure.pbc)
         inputs = self._wannier90_inputs()
         job = inputs["wannier90"]
@@ -96,16 +86,16 @@ class LocalizeWorkChain(CappedWorkChain):
 
     def inspect_wannier90_pp(self) -> ExitCode | None:
         """Check that there is an .nnkp."""
-        if not self.ctx.setup.is_finished_ok or "nnkp_file" not in self.ctx.setup.outputs:
-            return self.failure_of("wannier90_pp", self.ctx.setup)
-        return None
+        if self.ctx.setup.is_finished_ok and "nnkp_file" not in self.ctx.setup.outputs:
+            return stage_failed("wannier90_pp", self.ctx.setup)
+        return self.failure_of("wannier90_pp", self.ctx.setup)
 
-    def run_pw2wannier90(self) -> Any:
-        """Compute the overlaps, and no projections."""
+    def run_pw2wannier90(self) -> ExitCode | None:
+        """Compute the overlaps, and no projections, as the route of the states has it."""
+        route = route_of(self.inputs.parent_folder)
         inputs = plain(self.inputs.pw2wannier90)
         job = inputs["pw2wannier90"]
-        namelist = as_namelists(_contents(job, "parameters")).get("INPUTPP", {})
-        namelist |= {"write_amn": False, "write_mmn": True}
+        namelist = as_namelists(_contents(job, "parameters")).get("INPUTPP", {}) | dict(route.keywords)
         if spin := self.inputs.spin.value:
             namelist["spin_component"] = spin
         job["parameters"] = orm.Dict({"INPUTPP": namelist})
@@ -115,18 +105,24 @@ class LocalizeWorkChain(CappedWorkChain):
         job |= {"parent_folder": self.inputs.parent_folder, "nnkp_file": self.ctx.setup.outputs.nnkp_file}
         if not self._is_remote:
             options = job["metadata"]["options"]
-            overlaps = [f"{SEEDNAME}.mmn", f"{SEEDNAME}.eig"]
+            overlaps = [f"{SEEDNAME}.{extension}" for extension in route.extensions]
             options["additional_retrieve_list"] = [*options.get("additional_retrieve_list", ()), *overlaps]
         return self.launch(Pw2wannier90BaseWorkChain, inputs, "pw2wannier90", "overlaps")
 
     def inspect_pw2wannier90(self) -> ExitCode | None:
         """Check the overlaps."""
-        return (
-            None if self.ctx.overlaps.is_finished_ok else self.failure_of("pw2wannier90", self.ctx.overlaps)
-        )
+        return self.failure_of("pw2wannier90", self.ctx.overlaps)
 
-    def run_gauge(self) -> Any:
+    def should_run_gauge(self) -> bool:
+        """Return whether the gauge has not been tried, or its job ended for no known reason."""
+        if "gauge" not in self.ctx:
+            return True
+        unexplained = self._is_remote and self.ctx.gauge.exit_status == RobustWannierError.exit_code
+        return unexplained and self.ctx.get("gauge_tries", 1) < GAUGE_TRIES
+
+    def run_gauge(self) -> ExitCode | None:
         """Make the gauge, here or as a job."""
+        self.ctx.gauge_tries = self.ctx.get("gauge_tries", 0) + 1
         inputs = plain(self.inputs.get("gauge", {}))
         inputs["parameters"] = orm.Dict(
             {"seed": 0} | _contents(inputs, "parameters") | band_keywords(self._selection)
@@ -139,15 +135,15 @@ class LocalizeWorkChain(CappedWorkChain):
         self.ctx.gauge = gauge.run_get_node(self.ctx.overlaps.outputs.retrieved, **inputs)[1]
         return None
 
-    def inspect_gauge(self) -> Any:
-        """Run a job once more that gave no verdict, for a node may have failed."""
-        no_verdict = self._is_remote and self.ctx.gauge.exit_status == RobustWannierError.exit_code
-        return self.run_gauge() if no_verdict else None
+    def inspect_gauge(self) -> ExitCode | None:
+        """Attach the report, which a refusal has too."""
+        if "report" in self.ctx.gauge.outputs:
+            self.out("gauge_report", self.ctx.gauge.outputs.report)
+        self.ctx.warnings = []
+        return self.failure_of("gauge", self.ctx.gauge)
 
-    def run_wannier90(self) -> Any:
-        """Run Wannier90 from our gauge, if there is one, with our centres as its guides."""
-        if "wannier90" not in self.ctx and (failure := self._pass_on_verdict()):
-            return failure
+    def run_wannier90(self) -> ExitCode | None:
+        """Run Wannier90 from our gauge, with our centres as its guides."""
         inputs, made = self._wannier90_inputs(), self.ctx.gauge
         job, (options, _) = inputs["wannier90"], split_parameters(made.inputs.parameters.get_dict())
         found = last_job(self.ctx.setup).inputs.parameters.get_dict()
@@ -178,8 +174,8 @@ class LocalizeWorkChain(CappedWorkChain):
 
     def inspect_wannier90(self) -> ExitCode | None:
         """Check that Wannier90's files describe the gauge that the report describes."""
-        if not self.ctx.wannier90.is_finished_ok:
-            return self.failure_of("wannier90", self.ctx.wannier90)
+        if failure := self.failure_of("wannier90", self.ctx.wannier90):
+            return failure
         if difference := self._disagreement():
             # With vortices, which the report of a bare gauge shows, the spread depends on the branch.
             if self.ctx.gauge.outputs.report["continuous"]:
@@ -217,15 +213,6 @@ class LocalizeWorkChain(CappedWorkChain):
     @property
     def _is_remote(self) -> bool:
         return "code" in self.inputs.get("gauge", {})
-
-    def _pass_on_verdict(self) -> ExitCode | None:
-        node = self.ctx.gauge
-        if "report" in node.outputs:
-            self.out("gauge_report", node.outputs.report)
-        if node.exit_status in VERDICTS:
-            return exit_code(VERDICTS[node.exit_status], node.exit_message)
-        self.ctx.warnings = []
-        return None if node.is_finished_ok else stage_failed("gauge", node)
 
     def _wannier90_inputs(self) -> dict[str, Any]:
         inputs = plain(self.inputs.wannier90)

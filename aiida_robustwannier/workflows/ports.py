@@ -14,8 +14,9 @@ from .decisions.hamiltonian import names_hybrid, why_without_effect
 from .decisions.namelists import as_namelists, is_set
 from .decisions.request import Request
 from .localize import CHANNEL_OUTPUTS, LocalizeWorkChain
-from .states import INHERITED_PORTS, StatesWorkChain
-from .steps import calculation_of, stated_mesh
+from .pw.nodes import calculation_of, stated_mesh
+from .pw.parent import INHERITED_PORTS
+from .states import StatesWorkChain
 
 OPTIONAL = {"required": False, "populate_defaults": False}
 

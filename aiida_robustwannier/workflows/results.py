@@ -9,14 +9,9 @@ from typing import Any, NamedTuple
 from aiida import orm
 from aiida.common import LinkType
 
-from ..core.errors import ChernError, NotContinuousError
-from .base.exit_codes import FIRST_FAILURE, STATUSES, explain_failure
+from .base.exit_codes import ENDINGS, FIRST_FAILURE, LABELS, age, explain_failure
 
 STAGES = ("scf", "bands", "nscf", "open_grid", "wannier90_pp", "pw2wannier90", "gauge", "wannier90")
-EXIT_STATUSES = {
-    STATUSES["ERROR_CHERN_NUMBER"]: ChernError.exit_status,
-    STATUSES["ERROR_NOT_CONTINUOUS"]: NotContinuousError.exit_status,
-}
 
 
 class Outcome(NamedTuple):
@@ -36,10 +31,11 @@ def outcome(node: orm.ProcessNode) -> Outcome:
     if node.is_finished_ok:
         return Outcome("ok", None, 0)
     code = node.exit_status or 0
-    if code not in STATUSES.values():
+    if code not in LABELS:
         return Outcome("failed", explain_failure(node), 1)
     status = "refused" if code < FIRST_FAILURE else "failed"
-    return Outcome(status, node.exit_message, EXIT_STATUSES.get(code, 1))
+    refusal = ENDINGS[LABELS[code]].refusal
+    return Outcome(status, node.exit_message, refusal.exit_status if refusal else 1)
 
 
 def channels(node: orm.ProcessNode) -> dict[str, Any]:
@@ -78,7 +74,7 @@ def stage_beside(job: Any, label: str) -> Any:
 def _walk(node: orm.ProcessNode) -> Iterator[tuple[str, Any]]:
     """Yield the calls below a process in their order, down to the stages."""
     links = node.base.links.get_outgoing(link_type=(LinkType.CALL_CALC, LinkType.CALL_WORK)).all()
-    for link in sorted(links, key=lambda link: link.node.pk or 0):
+    for link in sorted(links, key=lambda link: age(link.node)):
         yield link.link_label, link.node
         if link.link_label not in STAGES and isinstance(link.node, orm.WorkflowNode):
             yield from _walk(link.node)

@@ -1,24 +1,14 @@
-"""The small calcfunctions that keep the graph unbroken between the jobs, and the reading of pw.x's nodes."""
+"""The small calcfunctions that keep the graph unbroken between the jobs."""
 
 from __future__ import annotations
-
-from collections.abc import Iterable
-from math import prod
-from typing import Any
 
 import numpy as np
 from aiida import orm
 from aiida.engine import calcfunction
 
 from ..calculations.fingerprint import SOURCE_HASH
-from ..core.errors import InputError
 from ..core.mesh import Mesh
-from .decisions.filling import Spectrum
-from .decisions.hamiltonian import has_spinors
-from .decisions.namelists import as_namelists
-from .decisions.orbitals import count_orbitals
 from .decisions.path import band_path
-from .decisions.selection import Survey
 
 
 @calcfunction
@@ -42,79 +32,3 @@ def list_kpoints(mesh: orm.KpointsData, source: str = SOURCE_HASH) -> orm.Kpoint
     kpoints = orm.KpointsData()
     kpoints.set_kpoints(Mesh.regular(*mesh.get_kpoints_mesh()).listed)
     return kpoints
-
-
-def mesh_node(shape: Iterable[int], offset: Iterable[float] = (0, 0, 0)) -> orm.KpointsData:
-    """Return a mesh as a node."""
-    mesh = orm.KpointsData()
-    mesh.set_kpoints_mesh(list(shape), list(offset))
-    return mesh
-
-
-def stated_mesh(kpoints: orm.KpointsData) -> tuple[list[int], list[float]] | None:
-    """Return the shape and offset (in steps) of a mesh or of a list that fills one, or else None."""
-    try:
-        shape, offset = kpoints.get_kpoints_mesh()
-    except AttributeError:
-        try:
-            mesh = Mesh.from_kpoints(kpoints.get_kpoints())
-        except InputError:
-            return None
-        shape, offset = mesh.shape, (mesh.origin * mesh.shape).round(8)
-    return [int(count) for count in shape], [float(shift) for shift in offset]
-
-
-def lists_whole_mesh(kpoints: orm.KpointsData, mesh: orm.KpointsData) -> bool:
-    """Return whether a list of k-points is exactly the points of a mesh."""
-    shape, offset = mesh.get_kpoints_mesh()
-    return len(kpoints.get_kpoints()) == prod(shape) and stated_mesh(kpoints) == (list(shape), list(offset))
-
-
-def last_job(node: orm.ProcessNode) -> Any:
-    """Return the job that made the outputs of a restart work chain; a job stands for itself."""
-    return node.outputs.remote_folder.creator
-
-
-def system_of(job: Any) -> dict[str, Any]:
-    """Return the SYSTEM namelist of a pw.x job."""
-    return as_namelists(job.inputs.parameters).get("SYSTEM", {})
-
-
-def calculation_of(job: Any) -> str:
-    """Return what kind of run a pw.x job was: "scf", "nscf" and so on."""
-    return str(as_namelists(job.inputs.parameters).get("CONTROL", {}).get("calculation", "scf")).lower()
-
-
-def energies_of(bands: orm.BandsData) -> np.ndarray:
-    """Return (spins, nk, bands), the energies in eV."""
-    energies = bands.get_bands()
-    return energies.reshape(-1, *energies.shape[-2:])
-
-
-def survey_electrons(ground_state: orm.CalcJobNode, later: Iterable[orm.BandsData]) -> Survey:
-    """Return what an scf (or an nscf that stands for it) and the runs after it say of the electrons."""
-    results, bands = ground_state.outputs.output_parameters.get_dict(), ground_state.outputs.output_band
-    spinors = has_spinors(system_of(ground_state))
-    energies = energies_of(bands)
-    occupations = bands.get_array("occupations").reshape(energies.shape)
-    shares = occupations.sum(axis=-1) @ bands.get_array("weights")
-    states = (
-        results["number_of_electrons"] / (1 if spinors or len(shares) == 2 else 2) * shares / shares.sum()
-    )
-    levels = [
-        results[key] for key in ("fermi_energy", "fermi_energy_up", "fermi_energy_down") if key in results
-    ]
-    structure, pseudos = ground_state.inputs.structure, ground_state.inputs.pseudos
-    atoms = [
-        (structure.get_kind(name).symbol, getattr(pseudos[name], "z_valence", None) or 0)
-        for name in structure.get_site_kindnames()
-    ]
-    return Survey(
-        spectra=[
-            Spectrum(energies_of(node), [index for index, _ in node.labels or ()]) for node in (bands, *later)
-        ],
-        states=states.tolist(),
-        fermi_energy=float(max(levels) if levels else energies[occupations > occupations.max() / 2].max()),
-        orbitals=count_orbitals(atoms),
-        spinors=spinors,
-    )

@@ -8,16 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from aiida import orm
-from aiida.engine import ExitCode, ProcessBuilder, ToContext, append_, if_, while_
+from aiida.engine import ExitCode, ProcessBuilder, append_, if_, while_
 from aiida_quantumespresso.workflows.protocols.utils import ProtocolMixin
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
 from ..calculations.structure import prepare_structure
 from ..core.errors import InputError
-from .attempts import first_plan, goal_of, record_attempt, request_of, wants_split, write_report
+from ..internals.checkpoints import Checkpoint
+from .attempts import record_attempt, write_report
 from .base.capped import CappedWorkChain
 from .base.cleaning import clean_folders
-from .base.exit_codes import LABELS, declare_exit_codes, exit_code, passed_on, was_killed
+from .base.exit_codes import LABELS, declare_exit_codes, exit_code, passed_on, stage_failed, was_killed
 from .base.resources import fit_pw_to_cell, fit_to_cell
 from .base.restart import plain
 from .builder.inputs import fill_builder, read_protocol
@@ -25,11 +26,17 @@ from .builder.pseudos import RELATIVISTIC_FAMILY
 from .decisions.hamiltonian import cell_keywords
 from .decisions.planning import Plan, best_attempt, next_plan
 from .decisions.selection import NotIsolatedError, Selection, select_bands
+from .goals import first_plan, goal_of, request_of, wants_split
 from .localize import CHANNEL_OUTPUTS, LocalizeWorkChain
 from .ports import declare_inputs, declare_outputs
 from .pw.audit import audit, is_hybrid, refuse_hybrid
-from .states import StatesWorkChain, inputs_on_top_of
-from .steps import energies_of, find_path, mesh_node, stated_mesh, survey_electrons
+from .pw.nodes import count_bands, mesh_node, stated_mesh, survey_electrons
+from .pw.parent import inputs_on_top_of
+from .states import StatesWorkChain
+from .steps import find_path
+
+# Raise it when a step moves: a checkpoint holds positions in the outline.
+OUTLINE = 2
 
 
 class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
@@ -43,16 +50,13 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
         spec.outline(
             cls.setup,
             if_(cls.should_run_scf)(cls.run_scf, cls.inspect_scf),
+            # Each turn takes the next step of an attempt. New energies can change the choice of bands.
             while_(cls.should_attempt)(
                 cls.select_bands,
-                while_(cls.lacks_bands)(
-                    if_(cls.lacks_path)(cls.run_bands, cls.inspect_bands).else_(
-                        cls.run_states, cls.inspect_states
-                    ),
-                    cls.select_bands,
-                ),
-                while_(cls.should_localize)(cls.run_localize, cls.inspect_localize),
-                cls.judge_attempt,
+                if_(cls.lacks_path)(cls.run_bands, cls.inspect_bands)
+                .elif_(cls.lacks_states)(cls.run_states, cls.inspect_states)
+                .elif_(cls.lacks_functions)(cls.run_localize, cls.inspect_localize)
+                .else_(cls.judge_attempt),
             ),
             cls.results,
         )
@@ -105,7 +109,7 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
                 self.report(sentence)
         self.out("structure", self.ctx.structure)
         self.ctx.path_bands, self.ctx.spectra, self.ctx.attempts, self.ctx.finished_runs = None, [], [], []
-        self.ctx.selections = {}
+        self.ctx.selections, self.ctx.hybrid, self.ctx.killed, self.ctx.outline = {}, False, False, OUTLINE
         self._begin(first_plan(self.inputs, self.ctx.structure, entangled=False))
         return None if self.ctx.parent is None else self._accept_ground_state(self.ctx.parent.creator)
 
@@ -113,11 +117,11 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
         """Return whether there is no ground state yet."""
         return self.ctx.parent is None
 
-    def run_scf(self) -> Any:
+    def run_scf(self) -> ExitCode | None:
         """Compute the ground state."""
         inputs = plain(self.inputs.scf)
         inputs["pw"]["structure"] = self.ctx.structure
-        self._tell(fit_pw_to_cell(inputs))
+        self.tell(fit_pw_to_cell(inputs))
         return self.launch(PwBaseWorkChain, inputs, "scf")
 
     def inspect_scf(self) -> ExitCode | None:
@@ -128,12 +132,17 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
         return self._accept_ground_state(self.ctx.parent.creator)
 
     def should_attempt(self) -> bool:
-        """Return whether there is a mesh or a selection left to try."""
+        """Return whether there is a mesh or a selection left to try.
+
+        Each turn of the loop adds bands, adds a spin, fails or ends an attempt, and the attempts are counted.
+        """
         return self.ctx.plan is not None
 
     def select_bands(self) -> None:
         """Choose the bands, the functions and the windows from all the energies that are known."""
-        if self.ctx.failure:
+        if step := self.ctx.pop("interrupted", None):
+            getattr(self, step)()
+        if self.ctx.failure or self.ctx.runs:
             return
         try:
             selections = select_bands(
@@ -153,46 +162,40 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
         self.ctx.selections = {
             name: vars(s) for name, s in zip(names, selections, strict=True) if s.num_wann > 0
         }
-        if not self.ctx.attempts and self.ctx.states is None and not self._is_hybrid:
+        if not self.ctx.attempts and self.ctx.states is None and not self.ctx.hybrid:
             entangled = any(selection.is_entangled for selection in selections)
             self.ctx.plan = vars(first_plan(self.inputs, self.ctx.structure, entangled))
 
-    def lacks_bands(self) -> bool:
-        """Return whether the selection needs energies or states that have not been computed.
-
-        Each turn of this loop fails, or ends with more bands than the one before.
-        """
-        if self.ctx.failure:
-            return False
-        known = 0 if self.ctx.states is None else _count_bands(self.ctx.states.outputs.bands)
-        return self.lacks_path() or known < self._mesh_bands
-
     def lacks_path(self) -> bool:
         """Return whether the DFT bands along the path are wanted and too few."""
-        wanted = self.inputs.compare_bands.value and any(self.ctx.structure.pbc) and not self._is_hybrid
-        return wanted and _count_bands(self.ctx.path_bands) < self._path_bands
+        wanted = self.inputs.compare_bands.value and any(self.ctx.structure.pbc) and not self.ctx.hybrid
+        return wanted and not self.ctx.failure and count_bands(self.ctx.path_bands) < self._path_bands
 
-    def run_bands(self) -> Any:
+    def run_bands(self) -> None:
         """Compute the DFT bands along the standard path."""
         inputs = inputs_on_top_of(self.ctx.parent, self.inputs.bands, self._path_bands)
         inputs["pw"]["parameters"] = orm.Dict(inputs["pw"]["parameters"])
         inputs["kpoints"] = find_path(self.ctx.structure, self.inputs.path_distance)
-        self._tell(fit_pw_to_cell(inputs))
-        return self._try(PwBaseWorkChain, inputs, "bands")
+        self.tell(fit_pw_to_cell(inputs))
+        self._give_up(self.launch(PwBaseWorkChain, inputs, "bands"))
 
     def inspect_bands(self) -> None:
         """Take the energies along the path into account."""
         if self.ctx.failure:
             return
         node = self.ctx.bands
-        if refusal := audit(node):
-            self._give_up(refusal)
-        elif not node.is_finished_ok:
-            self._give_up(self.failure_of("bands", node), node)
+        if failure := audit(node) or self.failure_of("bands", node):
+            self._give_up(failure, node)
         elif self._take_spectrum("bands", node.outputs.output_band, self._path_bands):
             self.ctx.path_bands = node.outputs.output_band
 
-    def run_states(self) -> Any:
+    def lacks_states(self) -> bool:
+        """Return whether the states on the mesh are missing or too few."""
+        if self.ctx.failure:
+            return False
+        return self.ctx.states is None or count_bands(self.ctx.states.outputs.bands) < self._mesh_bands
+
+    def run_states(self) -> None:
         """Compute the states on the mesh."""
         inputs = {name: plain(self.inputs[name]) for name in ("nscf", "open_grid") if name in self.inputs}
         if not self.ctx.plan["unfold"]:
@@ -203,7 +206,7 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
             "num_bands": orm.Int(self._mesh_bands),
             "converge_empty": orm.Bool(any(selection.has_empty_states for selection in self._selections)),
         }
-        return self._try(StatesWorkChain, inputs, "states")
+        self._give_up(self.launch(StatesWorkChain, inputs, "states"))
 
     def inspect_states(self) -> None:
         """Take the energies on the mesh into account."""
@@ -214,18 +217,18 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
         else:
             self._give_up(passed_on(self.ctx.states), self.ctx.states)
 
-    def should_localize(self) -> bool:
+    def lacks_functions(self) -> bool:
         """Return whether a spin is left. They take turns, since pw2wannier90.x writes beside the states."""
         return not self.ctx.failure and len(self.ctx.runs) < len(self.ctx.selections)
 
-    def run_localize(self) -> Any:
+    def run_localize(self) -> None:
         """Make the Wannier functions of the next spin."""
         spin, selection = list(self.ctx.selections)[len(self.ctx.runs)], self._selections[len(self.ctx.runs)]
         self.report(f"{selection.describe()}{f', spin {spin}' if spin else ''}")
         inputs = {name: plain(self.inputs[name]) for name in ("pw2wannier90", "gauge", "wannier90")}
         if self.ctx.path_bands is not None:
             inputs["dft_bands"] = self.ctx.path_bands
-        self._tell(fit_to_cell(inputs["pw2wannier90"]["pw2wannier90"], self.ctx.parent.creator))
+        self.tell(fit_to_cell(inputs["pw2wannier90"]["pw2wannier90"], self.ctx.parent.creator))
         inputs |= {
             "structure": self.ctx.structure,
             "parent_folder": self.ctx.states.outputs.remote_folder,
@@ -234,8 +237,11 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
             "selection": orm.Dict(vars(selection)),
             "spin": orm.Str(spin),
         }
-        waiting = self._try(LocalizeWorkChain, inputs, f"localize_{spin}".rstrip("_"))
-        return waiting and ToContext(runs=append_(*waiting.values()))
+        child = self.submit_capped(LocalizeWorkChain, inputs, f"localize_{spin}".rstrip("_"))
+        if isinstance(child, ExitCode):
+            self._give_up(child)
+        else:
+            self.to_context(runs=append_(child))
 
     def inspect_localize(self) -> None:
         """Check the functions of the last spin."""
@@ -251,9 +257,9 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
         self.ctx.finished_runs.append(self.ctx.runs)
         self.ctx.plan = None
         goal = goal_of(self.inputs, self.ctx.structure, self.ctx.attempts[-1]["entangled"])
-        if self._is_hybrid:
+        if self.ctx.hybrid:
             goal = replace(goal, max_refinements=0, may_run_nscf=False)
-        if not self.ctx.get("killed") and (following := next_plan(plan, self.ctx.attempts, goal)):
+        if not self.ctx.killed and (following := next_plan(plan, self.ctx.attempts, goal)):
             self.report(following[1])
             self._begin(following[0])
 
@@ -277,6 +283,14 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
         if self.inputs.clean_workdir.value:
             self.report(f"emptied the remote folders of {clean_folders(self.node)} jobs")
 
+    def upgrade(self, checkpoint: Checkpoint) -> None:
+        """Send a run from inside the loop of an earlier outline to the head of ours."""
+        context = checkpoint.context
+        if context.get("outline") != OUTLINE:
+            step = checkpoint.leave_loop(2) or ""
+            context.interrupted = step if step.startswith("inspect_") else None
+            context.update({"hybrid": False, "killed": False, **context, "outline": OUTLINE})
+
     def _begin(self, plan: Plan) -> None:
         self.ctx.plan, self.ctx.failure, self.ctx.states, self.ctx.runs = vars(plan), None, None, []
 
@@ -295,36 +309,24 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
             self.ctx.plan = vars(Plan(*mesh))
         return None
 
-    def _try(self, process: Any, inputs: dict[str, Any], label: str) -> Any:
-        """Launch a stage of this attempt, or end the attempt when no job is left."""
-        if isinstance(launched := self.launch(process, inputs, label), ExitCode):
-            self._give_up(launched)
-            return None
-        return launched
-
     def _take_spectrum(self, stage: str, bands: orm.BandsData, asked: int) -> bool:
         """Add energies to those known. Too few end the attempt, since asking again would give the same."""
-        if (count := _count_bands(bands)) < asked:
-            reason = f"{stage} failed: pw.x gave {count} bands of the {asked} that it was asked for"
-            self._give_up(exit_code(f"ERROR_SUB_PROCESS_FAILED_{stage.upper()}", reason))
+        if (count := count_bands(bands)) < asked:
+            self._give_up(
+                stage_failed(stage, f"pw.x gave {count} bands of the {asked} that it was asked for")
+            )
             return False
         self.ctx.spectra.append(bands)
         return True
 
-    def _give_up(self, code: ExitCode, child: orm.ProcessNode | None = None) -> None:
-        """End this attempt. An earlier one may still stand, and a later one may do better."""
+    def _give_up(self, code: ExitCode | None, child: orm.ProcessNode | None = None) -> None:
+        """End this attempt, if there is an exit code. An earlier one may stand, and a later one do better."""
+        if code is None:
+            return
         self.report(str(code.message))
         self.ctx.failure = self.ctx.failure or [LABELS[code.status], code.message]
         # Whoever killed a job does not want another in its place.
         self.ctx.killed = child is not None and was_killed(child)
-
-    def _tell(self, sentence: str | None) -> None:
-        if sentence:
-            self.report(sentence)
-
-    @property
-    def _is_hybrid(self) -> bool:
-        return self.ctx.get("hybrid", False)
 
     @property
     def _path_bands(self) -> int:
@@ -333,12 +335,8 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
     @property
     def _mesh_bands(self) -> int:
         # No further band can be computed to show a gap above a hybrid's.
-        return max(s.last_band if self._is_hybrid else s.mesh_bands for s in self._selections)
+        return max(s.last_band if self.ctx.hybrid else s.mesh_bands for s in self._selections)
 
     @property
     def _selections(self) -> list[Selection]:
         return [Selection(**values) for values in self.ctx.selections.values()]
-
-
-def _count_bands(bands: orm.BandsData | None) -> int:
-    return 0 if bands is None else energies_of(bands).shape[-1]

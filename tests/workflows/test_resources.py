@@ -13,7 +13,7 @@ from aiida_robustwannier.core.errors import InputError
 from aiida_robustwannier.runs.codes import PROGRAMS, find_codes
 from aiida_robustwannier.runs.settings import Resources
 from aiida_robustwannier.workflows.base.restart import plain
-from aiida_robustwannier.workflows.steps import mesh_node
+from aiida_robustwannier.workflows.pw.nodes import mesh_node
 from tests.chain import jobs_of, launch, load_pseudos, make_builder, report_of, silicon, with_system
 
 pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("aiida_profile")]

@@ -14,7 +14,7 @@ from aiida_robustwannier.models import haldane
 from aiida_robustwannier.runs.launch import run_here
 from aiida_robustwannier.workflows.attempts import first_plan
 from aiida_robustwannier.workflows.decisions.meshes import mesh_from_distance
-from aiida_robustwannier.workflows.steps import mesh_node
+from aiida_robustwannier.workflows.pw.nodes import mesh_node
 from aiida_robustwannier.workflows.wannier90 import Wannier90BaseWorkChain
 from tests.chain import jobs_of, make_code
 

@@ -5,12 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 from aiida import orm
-from aiida.engine import BaseRestartWorkChain, ExitCode, ToContext, WorkChain
+from aiida.engine import BaseRestartWorkChain, ExitCode, WorkChain
 
+from ...internals.checkpoints import Checkpoint
 from .exit_codes import exit_code, stage_failed
 
 # A run that goes well takes 5 to 12 jobs for each attempt. These leave room for every remedy besides.
 FIRST_JOBS, JOBS_PER_REFINEMENT = 40, 15
+NO_TRY_LEFT = BaseRestartWorkChain.exit_codes.ERROR_MAXIMUM_ITERATIONS_EXCEEDED.status
 
 
 class CappedWorkChain(WorkChain):
@@ -36,8 +38,15 @@ class CappedWorkChain(WorkChain):
             return self.inputs.max_jobs.value
         return FIRST_JOBS + JOBS_PER_REFINEMENT * self.inputs.get("max_refinements", orm.Int(0)).value
 
-    def launch(self, process: Any, inputs: dict[str, Any], label: str, key: str = "") -> Any:
+    def launch(self, process: Any, inputs: dict[str, Any], label: str, key: str = "") -> ExitCode | None:
         """Submit a child and wait for it under `key`, or its label. With no job left, return an exit code."""
+        if isinstance(child := self.submit_capped(process, inputs, label), ExitCode):
+            return child
+        self.to_context(**{key or label: child})
+        return None
+
+    def submit_capped(self, process: Any, inputs: dict[str, Any], label: str) -> Any:
+        """Return the node of a child that may launch the jobs that are left, or else an exit code."""
         if (left := self.max_jobs - count_jobs(self.node)) < 1:
             return _out_of_jobs(f"before {label}")
         if issubclass(process, CappedWorkChain):
@@ -46,17 +55,29 @@ class CappedWorkChain(WorkChain):
             tries = inputs.get("max_iterations", process.spec().inputs["max_iterations"].default())
             inputs["max_iterations"] = tries if tries.value <= left else orm.Int(left)
         inputs.setdefault("metadata", {})["call_link_label"] = label
-        return ToContext(**{key or label: self.submit(process, **inputs)})
+        return self.submit(process, **inputs)
 
-    def failure_of(self, stage: str, node: orm.ProcessNode) -> ExitCode:
+    def failure_of(self, stage: str, node: orm.ProcessNode) -> ExitCode | None:
         """Return the exit code for a child that failed, or that had no job left for its next remedy."""
-        code, exhausted = (
-            stage_failed(stage, node),
-            BaseRestartWorkChain.exit_codes.ERROR_MAXIMUM_ITERATIONS_EXCEEDED,
-        )
-        if node.exit_status == exhausted.status and count_jobs(self.node) >= self.max_jobs:
+        if node.is_finished_ok:
+            return None
+        code = stage_failed(stage, node)
+        if node.exit_status == NO_TRY_LEFT and count_jobs(self.node) >= self.max_jobs:
             return _out_of_jobs(f"when {code.message}")
         return code
+
+    def tell(self, sentence: str | None) -> None:
+        """Report a sentence, if there is one."""
+        if sentence:
+            self.report(sentence)
+
+    def upgrade(self, checkpoint: Checkpoint) -> None:
+        """Fit the checkpoint of an earlier release to this outline and context."""
+
+    def load_instance_state(self, saved_state: Any, load_context: Any) -> None:
+        """Go on from a checkpoint."""
+        self.upgrade(Checkpoint(saved_state))
+        super().load_instance_state(saved_state, load_context)
 
 
 def count_jobs(node: orm.ProcessNode) -> int:

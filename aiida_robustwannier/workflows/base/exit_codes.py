@@ -1,69 +1,92 @@
-"""The exit codes that the work chains share, so that a child's is also its parent's."""
+"""The one table of the ways in which a run can end badly. A child's exit code is also its parent's."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from aiida import orm
 from aiida.engine import ExitCode
 
+from ...core.errors import ChernError, NotContinuousError, NotRealError, RobustWannierError, WindowError
 from ...parsers.text import retrieved_text
 
 # Below this status a run is refused: trying again with the same input cannot help.
 FIRST_FAILURE = 410
 QUOTED_CHARACTERS = 300
+OWN_RESTARTS = [f"aiida.workflows:robustwannier.{name}.base" for name in ("wannier90", "pw2wannier90")]
 
-STATUSES = {
-    "ERROR_INVALID_STRUCTURE": 400,
-    "ERROR_BANDS_NOT_ISOLATED": 401,
-    "ERROR_INVALID_WINDOWS": 402,
-    "ERROR_CHERN_NUMBER": 403,
-    "ERROR_NO_REAL_GAUGE": 404,
-    "ERROR_INPUT_IGNORED": 405,
-    "ERROR_HYBRID_FUNCTIONAL": 406,
-    "ERROR_SUB_PROCESS_FAILED_SCF": 410,
-    "ERROR_SUB_PROCESS_FAILED_BANDS": 411,
-    "ERROR_SUB_PROCESS_FAILED_NSCF": 412,
-    "ERROR_SUB_PROCESS_FAILED_WANNIER90_PP": 413,
-    "ERROR_SUB_PROCESS_FAILED_PW2WANNIER90": 414,
-    "ERROR_SUB_PROCESS_FAILED_GAUGE": 415,
-    "ERROR_SUB_PROCESS_FAILED_WANNIER90": 416,
-    "ERROR_NOT_CONTINUOUS": 420,
-    "ERROR_WANNIER90_DISAGREES": 421,
-    "ERROR_INTERNAL_STEP_FAILED": 422,
-    "ERROR_TOO_MANY_JOBS": 423,
+
+class Ending(NamedTuple):
+    """An exit status, and the failure of a child that leads to it."""
+
+    status: int
+    stage: str | None = None
+    refusal: type[RobustWannierError] | None = None
+    """Only this error of the stage, which also gives the exit status of the command line."""
+
+
+ENDINGS = {
+    "ERROR_INVALID_STRUCTURE": Ending(400),
+    "ERROR_BANDS_NOT_ISOLATED": Ending(401),
+    "ERROR_INVALID_WINDOWS": Ending(402, "gauge", WindowError),
+    "ERROR_CHERN_NUMBER": Ending(403, "gauge", ChernError),
+    "ERROR_NO_REAL_GAUGE": Ending(404, "gauge", NotRealError),
+    "ERROR_INPUT_IGNORED": Ending(405),
+    "ERROR_HYBRID_FUNCTIONAL": Ending(406),
+    "ERROR_SUB_PROCESS_FAILED_SCF": Ending(410, "scf"),
+    "ERROR_SUB_PROCESS_FAILED_BANDS": Ending(411, "bands"),
+    "ERROR_SUB_PROCESS_FAILED_NSCF": Ending(412, "nscf"),
+    "ERROR_SUB_PROCESS_FAILED_WANNIER90_PP": Ending(413, "wannier90_pp"),
+    "ERROR_SUB_PROCESS_FAILED_PW2WANNIER90": Ending(414, "pw2wannier90"),
+    "ERROR_SUB_PROCESS_FAILED_GAUGE": Ending(415, "gauge"),
+    "ERROR_SUB_PROCESS_FAILED_WANNIER90": Ending(416, "wannier90"),
+    "ERROR_NOT_CONTINUOUS": Ending(420, "gauge", NotContinuousError),
+    "ERROR_WANNIER90_DISAGREES": Ending(421),
+    "ERROR_INTERNAL_STEP_FAILED": Ending(422),
+    "ERROR_TOO_MANY_JOBS": Ending(423),
 }
-LABELS = {status: label for label, status in STATUSES.items()}
+LABELS = {ending.status: label for label, ending in ENDINGS.items()}
+STAGE_FAILURES = {e.stage: e.status for e in ENDINGS.values() if e.stage and not e.refusal}
 
 
 def declare_exit_codes(spec: Any) -> None:
     """Add every shared exit code to a specification."""
-    for label, status in STATUSES.items():
-        spec.exit_code(status, label, message="{reason}")
+    for label, ending in ENDINGS.items():
+        spec.exit_code(ending.status, label, message="{reason}")
 
 
 def exit_code(label: str, reason: object) -> ExitCode:
     """Return a shared exit code with its reason."""
-    return ExitCode(STATUSES[label], str(reason))
+    return ExitCode(ENDINGS[label].status, str(reason))
 
 
-def stage_failed(stage: str, node: orm.ProcessNode) -> ExitCode:
-    """Return the exit code of a stage, with the reason of the last calculation in it."""
-    return exit_code(f"ERROR_SUB_PROCESS_FAILED_{stage.upper()}", f"{stage} failed: {explain_failure(node)}")
+def stage_failed(stage: str, cause: orm.ProcessNode | str) -> ExitCode:
+    """Return the exit code of a stage, given its process or the reason in words."""
+    if not isinstance(cause, str):
+        for status, source, refusal in ENDINGS.values():
+            if source == stage and refusal and refusal.exit_code == cause.exit_status:
+                return ExitCode(status, cause.exit_message)
+        cause = explain_failure(cause)
+    return ExitCode(STAGE_FAILURES[stage], f"{stage} failed: {cause}")
 
 
 def passed_on(node: orm.ProcessNode) -> ExitCode:
     """Return the exit code of one of our own children, which may also have been killed or have excepted."""
     if node.is_failed and node.exit_status in LABELS:
-        return exit_code(LABELS[node.exit_status], node.exit_message)
+        return ExitCode(node.exit_status, node.exit_message)
     return exit_code("ERROR_INTERNAL_STEP_FAILED", explain_failure(node))
+
+
+def age(node: orm.ProcessNode) -> int:
+    """Return a key that sorts processes in the order of their launch."""
+    return node.pk or 0
 
 
 def explain_failure(node: orm.ProcessNode) -> str:
     """Return one sentence on the innermost process that failed."""
-    last = max(node.called, key=lambda child: child.pk or 0, default=None)
+    last = max(node.called, key=age, default=None)
     # A restart work chain that has run out of remedies knows more than its last job.
-    gave_up = str(node.process_label).endswith("90BaseWorkChain") and (node.exit_status or 0) >= FIRST_FAILURE
+    gave_up = node.process_type in OWN_RESTARTS and (node.exit_status or 0) >= FIRST_FAILURE
     if last is not None and not last.is_finished_ok and node.is_finished and not gave_up:
         return explain_failure(last)
     name = f"{node.process_label}<{node.pk}>"

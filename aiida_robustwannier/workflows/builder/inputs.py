@@ -23,7 +23,7 @@ from ..decisions.espresso import why_never_unfold
 from ..decisions.hamiltonian import cell_keywords, names_hybrid
 from ..decisions.namelists import as_namelists
 from ..decisions.request import Request
-from ..steps import mesh_node
+from ..pw.nodes import mesh_node
 from .codes import job_inputs, load_codes, memory_for_unfolding
 from .ground_state import SPINS, ground_state_inputs
 from .overrides import read_as_fortran

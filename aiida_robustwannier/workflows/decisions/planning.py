@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from numpy.typing import ArrayLike
 
 from .meshes import finer_mesh, refinement_factor
+from .report import Attempt
 
 # A finer mesh that leaves more than this share of η shows that the subspace is at fault.
 STALLED = 0.8
@@ -17,9 +17,6 @@ MORE_FUNCTIONS = 0.25
 # What can go wrong after open_grid.x because of it.
 UNFOLDING_FAILURES = ("ERROR_SUB_PROCESS_FAILED_PW2WANNIER90", "ERROR_SUB_PROCESS_FAILED_GAUGE")
 NO_GAUGE = ("ERROR_NOT_CONTINUOUS", "ERROR_CHERN_NUMBER")
-
-Attempt = dict[str, Any]
-"""One entry of the report's `attempts`."""
 
 
 @dataclass(frozen=True)

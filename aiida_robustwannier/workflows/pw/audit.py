@@ -8,9 +8,9 @@ from aiida import orm
 from aiida.engine import ExitCode
 
 from ...parsers.text import retrieved_text
-from ..base.exit_codes import exit_code
+from ..base.exit_codes import age, exit_code
 from ..decisions.hamiltonian import cell_keywords, find_ignored, is_noncollinear_magnet, ran_hybrid
-from ..steps import calculation_of, system_of
+from .nodes import calculation_of, system_of
 
 PW = "aiida.calculations:quantumespresso.pw"
 
@@ -18,7 +18,7 @@ PW = "aiida.calculations:quantumespresso.pw"
 def audit(node: orm.ProcessNode) -> ExitCode | None:
     """Return the refusal of a pw.x job, or of the last in a work chain, that computed something else."""
     job: Any = max(
-        (child for child in (node, *node.called) if child.process_type == PW), key=_age, default=None
+        (child for child in (node, *node.called) if child.process_type == PW), key=age, default=None
     )
     output = "" if job is None else _output(job)
     if ignored := find_ignored(output):
@@ -67,7 +67,3 @@ def why_void(run: orm.ProcessNode) -> str | None:
 
 def _output(job: orm.CalcJobNode) -> str:
     return retrieved_text(job, job.get_option("output_filename"))
-
-
-def _age(node: orm.ProcessNode) -> int:
-    return node.pk or 0

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aiida_robustwannier.workflows.base.exit_codes import STATUSES
+from aiida_robustwannier.workflows.base.exit_codes import ENDINGS
 from aiida_robustwannier.workflows.decisions.meshes import (
     MOST_KPOINTS,
     finer_mesh,
@@ -92,7 +92,7 @@ def test_the_best_attempt_outlives_a_failed_job_but_not_the_finding_of_a_metal()
 
 OUTCOMES = st.builds(
     dict,
-    failure=st.sampled_from([None, *STATUSES]),
+    failure=st.sampled_from([None, *ENDINGS]),
     kind=st.sampled_from(["insulator", "semimetal", "metal"]),
     entangled=st.booleans(),
     unfolded=st.booleans(),

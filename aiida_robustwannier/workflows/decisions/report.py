@@ -1,0 +1,53 @@
+"""The report of a run: that of its gauge, with the choices made and the quality reached."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, TypedDict
+
+from ...core.result import ONLY_IF_SET, Report
+
+# The layout of the report, for later releases that read a stored one.
+REPORT_VERSION = 1
+
+
+class Attempt(TypedDict):
+    """The figures of one mesh and selection."""
+
+    kmesh: list[int]
+    kind: str | None
+    num_wann: int
+    entangled: bool
+    unfolded: bool
+    spread: float | None
+    eta: float | None
+    eta_max: float | None
+    failure: str | None
+    """The label of the exit code that ended it."""
+
+
+@dataclass(kw_only=True)
+class SpinReport(Report):
+    """The functions of one spin, or of both together. `docs/workflow.md` describes each key."""
+
+    eta: float | None = None
+    eta_max: float | None = None
+    selection: dict[str, Any] | None = field(default=None, metadata=ONLY_IF_SET)
+    """The fields of `Selection` that a user needs."""
+    spin: str | None = field(default=None, metadata=ONLY_IF_SET)
+
+
+@dataclass(kw_only=True)
+class RunReport(SpinReport):
+    """The output `report` of `WannierizeWorkChain`."""
+
+    PART_TYPES: ClassVar = {"spins": SpinReport, "groups": Report}
+
+    formula: str | None = None
+    kmesh: list[int] | None = None
+    tolerance_met: bool | None = None
+    unfolded: bool | None = field(default=None, metadata=ONLY_IF_SET)
+    attempts: list[Attempt] | None = field(default=None, metadata=ONLY_IF_SET)
+    structure_changes: list[str] | None = field(default=None, metadata=ONLY_IF_SET)
+    spins: list[SpinReport] | None = field(default=None, metadata=ONLY_IF_SET)
+    version: int | None = field(default=None, metadata=ONLY_IF_SET)

@@ -1,0 +1,61 @@
+"""What the inputs of `WannierizeWorkChain` ask of its attempts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from aiida import orm
+
+from .decisions.meshes import mesh_from_distance, mesh_with_neighbours
+from .decisions.planning import Goal, Plan
+from .decisions.request import Request
+from .pw.nodes import calculation_of, stated_mesh
+
+
+def request_of(inputs: Any) -> Request:
+    """Return what the work chain's inputs ask of the choice of bands."""
+    return Request.from_dict(inputs.selection.get_dict() if "selection" in inputs else {})
+
+
+def wants_split(inputs: Any) -> bool:
+    """Return whether the work chain's inputs ask for separate groups of bands."""
+    parameters = inputs.get("gauge", {}).get("parameters")
+    return parameters is not None and bool(parameters.get("split"))
+
+
+def goal_of(inputs: Any, structure: orm.StructureData, entangled: bool) -> Goal:
+    """Return what the work chain's inputs allow the attempts to change."""
+    request = request_of(inputs)
+    tolerance = inputs.get("tolerance", _defaults_of(inputs, entangled).get("tolerance"))
+    return Goal(
+        structure.cell,
+        structure.pbc,
+        None if tolerance is None else tolerance.value,
+        inputs.max_refinements.value,
+        may_add_functions=not (request.num_wann or request.bands or wants_split(inputs)),
+    )
+
+
+def first_plan(inputs: Any, structure: orm.StructureData, entangled: bool) -> Plan:
+    """Return the plan with the mesh that the user chose, or else with one from the distance."""
+    if mesh := chosen_mesh(inputs):
+        return Plan(*mesh)
+    distance = _defaults_of(inputs, entangled).get("kpoints_distance", inputs.kpoints_distance)
+    shape = mesh_from_distance(structure.cell, structure.pbc, distance.value)
+    return Plan(mesh_with_neighbours(structure.cell, structure.pbc, shape), [0.0] * 3)
+
+
+def chosen_mesh(inputs: Any) -> tuple[list[int], list[float]] | None:
+    """Return the mesh in `kpoints`, or that of the finished nscf to start from."""
+    if "kpoints" in inputs:
+        return stated_mesh(inputs.kpoints)
+    parent = inputs.parent_folder.creator if "parent_folder" in inputs else None
+    if parent is not None and calculation_of(parent) == "nscf":
+        return stated_mesh(parent.inputs.kpoints)
+    return None
+
+
+def _defaults_of(inputs: Any, entangled: bool) -> Any:
+    """Return the defaults for disentangled bands. Their mesh is coarse, so they need η to be measured."""
+    applies = entangled and inputs.compare_bands.value and not chosen_mesh(inputs)
+    return inputs.get("entangled", {}) if applies else {}
