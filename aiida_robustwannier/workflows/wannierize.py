@@ -53,7 +53,7 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
             # Each turn takes the next step of an attempt. New energies can change the choice of bands.
             while_(cls.should_attempt)(
                 cls.select_bands,
-                if_(cls.lacks_path)(cls.run_bands, cls.inspect_bands)
+                if_(cls.lacks_path)(cls.run_bands, cls.inspect_bands)  # type: ignore[attr-defined]
                 .elif_(cls.lacks_states)(cls.run_states, cls.inspect_states)
                 .elif_(cls.lacks_functions)(cls.run_localize, cls.inspect_localize)
                 .else_(cls.judge_attempt),

@@ -77,7 +77,7 @@ def passed_on(node: orm.ProcessNode) -> ExitCode:
     return exit_code("ERROR_INTERNAL_STEP_FAILED", explain_failure(node))
 
 
-def age(node: orm.ProcessNode) -> int:
+def age(node: orm.Node) -> int:
     """Return a key that sorts processes in the order of their launch."""
     return node.pk or 0
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import combinations, product
 from math import log, prod
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.stencil import reciprocal_cell
 from ...models.neighbours import choose_steps
+from .report import Attempt
 
 # From 10,000 k-points on, pw2wannier90.x 6 runs its integers together, and wannier90.x cannot read them.
 MOST_KPOINTS = 9999
@@ -68,24 +68,23 @@ def finer_mesh(cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[int], factor
     return None
 
 
-def refinement_factor(attempts: Sequence[dict[str, Any]], tolerance: float | None) -> float:
+def refinement_factor(attempts: Sequence[Attempt], tolerance: float | None) -> float:
     """Return how much finer than the last attempt's the mesh must be for η to meet the tolerance."""
     last = attempts[-1]
     if tolerance is None or not last["eta"]:
         return BLIND_STEP
     size = max(last["kmesh"])
     rate = log(max(ETA_OF_ONE_POINT / last["eta"], 2)) / size
-    if (before := _same_functions_on_coarser_mesh(attempts)) and before["eta"] > last["eta"]:
-        rate = log(before["eta"] / last["eta"]) / max(size - max(before["kmesh"]), 1)
+    earlier_eta, earlier_size = _on_coarser_mesh(attempts)
+    if earlier_eta > last["eta"]:
+        rate = log(earlier_eta / last["eta"]) / max(size - earlier_size, 1)
     wanted = size + log(last["eta"] / (SAFETY * tolerance)) / rate
     # The mesh is rounded up afterwards, which half a point offsets.
     return float(np.clip((wanted - 0.5) / size, SMALLEST_STEP, LARGEST_STEP))
 
 
-def _same_functions_on_coarser_mesh(attempts: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
-    """Return the attempt before the last if only the mesh differs and η was measured."""
-    if len(attempts) < 2:
-        return None
-    before, last = attempts[-2:]
-    comparable = before["eta"] and before["num_wann"] == last["num_wann"] and before["kmesh"] != last["kmesh"]
-    return before if comparable else None
+def _on_coarser_mesh(attempts: Sequence[Attempt]) -> tuple[float, int]:
+    """Return η and the mesh size of the attempt before the last if only the mesh differs, or else zeros."""
+    before, last = attempts[-2:] if len(attempts) > 1 else (attempts[-1],) * 2
+    comparable = before["num_wann"] == last["num_wann"] and before["kmesh"] != last["kmesh"]
+    return (before["eta"] or 0, max(before["kmesh"])) if comparable else (0, 0)

@@ -100,4 +100,4 @@ def _is_subspace_at_fault(attempts: Sequence[Attempt]) -> bool:
     if len(attempts) < 2 or attempts[-2]["kmesh"] == last["kmesh"]:
         return False
     before = attempts[-2]
-    return bool(last["failure"]) or (bool(before["eta"]) and last["eta"] > STALLED * before["eta"])
+    return bool(last["failure"]) or 0 < STALLED * (before["eta"] or 0) < (last["eta"] or 0)
