@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import json
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from . import READ_BY_PROGRAM
+
+if TYPE_CHECKING:
+    from ..core.result import Report
 
 
 def _note_reader(ctx: click.Context, _: click.Parameter, as_json: bool) -> bool:
@@ -65,21 +68,19 @@ def echo_warnings(warnings: list[str]) -> None:
         click.echo(f"Warning: {warning}", err=True)
 
 
-def print_report(report: Mapping[str, Any]) -> None:
-    """Print the centres, spreads and verdicts of a report's JSON form, and its warnings."""
+def print_report(report: Report) -> None:
+    """Print the centres, spreads and verdicts of a report, and its warnings."""
     _print_part(report, "")
-    echo_warnings(report.get("warnings") or [])
+    echo_warnings(report.warnings)
 
 
-def _print_part(report: Mapping[str, Any], title: str) -> None:
-    names = {"spins": lambda i: f"Spin {('up', 'down')[i]}", "groups": lambda i: f"Group {i + 1}"}
-    for key, name in names.items():
-        if parts := report.get(key):
-            for index, part in enumerate(parts):
-                _print_part(part, f"{title}{name(index)}. ")
-                click.echo()
-            click.echo(f"{title}All {key} together:")
-            break
+def _print_part(report: Report, title: str) -> None:
+    if report.parts:
+        kind, parts = next(iter(report.parts.items()))
+        for number, part in enumerate(parts, 1):
+            _print_part(part, f"{title}{kind[:-1].title()} {getattr(part, 'spin', number)}. ")
+            click.echo()
+        click.echo(f"{title}All {kind} together:")
     else:
         if title:
             click.echo(title.strip())
@@ -88,29 +89,29 @@ def _print_part(report: Mapping[str, Any], title: str) -> None:
         click.echo(f"{label:<15}{text}")
 
 
-def _print_functions(report: Mapping[str, Any]) -> None:
-    if report.get("spreads") is None:
+def _print_functions(report: Report) -> None:
+    if report.spreads is None or report.centres is None:
         return
     click.echo(f"{'Function':>8}{'x (Å)':>11}{'y (Å)':>11}{'z (Å)':>11}{'Spread (Å²)':>14}")
-    for number, (centre, spread) in enumerate(zip(report["centres"], report["spreads"], strict=True), 1):
+    for number, (centre, spread) in enumerate(zip(report.centres, report.spreads, strict=True), 1):
         coordinates = "".join(f"{round(x, 4) + 0.0:11.4f}" for x in centre)
         click.echo(f"{number:8d}{coordinates}{spread:14.5f}")
     click.echo()
 
 
-def _verdicts(report: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    if report.get("spread") is not None:
-        state = "converged" if report["converged"] else "not converged"
+def _verdicts(report: Report) -> Iterator[tuple[str, str]]:
+    if report.spread is not None:
+        state = "converged" if report.converged else "not converged"
         yield (
             "Spread",
-            f"Ω = {report['spread']:.5f} Å², {state} (construction: {report['spread_initial']:.5f})",
+            f"Ω = {report.spread:.5f} Å², {state} (construction: {report.spread_initial:.5f})",
         )
-        continuous = "yes" if report["continuous"] else "NO"
-        yield "Continuous", f"{continuous} (smallest overlap {report['min_overlap']:.3f})"
-    if report.get("chern") is not None:
-        yield "Chern numbers", " ".join(map(str, report["chern"]))
-    yield "Time reversal", TIME_REVERSAL[report.get("time_reversal")]
-    if z2 := report.get("z2"):
+        continuous = "yes" if report.continuous else "NO"
+        yield "Continuous", f"{continuous} (smallest overlap {report.min_overlap:.3f})"
+    if report.chern is not None:
+        yield "Chern numbers", " ".join(map(str, report.chern))
+    yield "Time reversal", TIME_REVERSAL[report.time_reversal]
+    if z2 := report.z2:
         yield "Z2", f"{z2[0]};{''.join(map(str, z2[1:]))}".rstrip(";")
 
 

@@ -56,21 +56,21 @@ def list_runs(group: str | None, profile: str | None, **forms: Any) -> None:
 def show(identifier: str, as_json: bool, profile: str | None) -> None:
     """Show the result of a RUN: its PK, its UUID, or the name of its structure file."""
     open_session(profile, create=False)
-    from ..runs.summary import load_run, summarise
+    from ..runs.summary import load_run, summary_of
     from ..workflows.results import current_stage, timings
     from .display import print_run
 
     node = load_run(identifier)
-    summary, seconds = summarise(node), timings(node)
+    summary, seconds = summary_of(node), timings(node)
     if as_json:
-        echo_json(summary | {"timings": seconds})
+        echo_json(summary.to_dict() | {"timings": seconds})
         return
     print_run(summary)
     stages = ", ".join(f"{stage} {time:.1f}" for stage, time in seconds.items())
     facts = {
-        "Reason": summary["reason"],
+        "Reason": summary.reason,
         "Stage": None if node.is_terminated else current_stage(node),
-        "Time (s)": summary["seconds"] and f"{summary['seconds']:.0f} in all; {stages}".rstrip("; "),
+        "Time (s)": summary.seconds and f"{summary.seconds:.0f} in all; {stages}".rstrip("; "),
         "UUID": node.uuid,
     }
     click.echo("\n".join(f"{label:<15}{text}" for label, text in facts.items() if text))

@@ -11,17 +11,18 @@ import click
 from rich.cells import cell_len
 
 from ..runs.names import printable
+from ..runs.summary import Summary
 from ..runs.tables import HEADINGS, TEXT_COLUMNS, cells, mesh_text, remarks, tally
 from .common import print_report
 
 
-def print_run(summary: dict[str, Any]) -> None:
+def print_run(summary: Summary) -> None:
     """Print the functions of a run, its verdicts, and the choices that it made."""
-    click.echo(f"{summary['structure']} ({summary['formula']}), run {summary['pk']}: {summary['status']}")
-    for change in summary.get("structure_changes") or ():
+    click.echo(f"{summary.structure} ({summary.formula}), run {summary.pk}: {summary.status}")
+    for change in summary.structure_changes or ():
         click.echo(printable(change))
     click.echo()
-    if summary["continuous"] is not None:
+    if summary.continuous is not None:
         print_report(summary)
     for label, text in _facts(summary):
         click.echo(f"{label:<15}{text}")
@@ -40,7 +41,7 @@ def print_files(paths: Sequence[str | Path]) -> None:
         click.echo(f"\nFiles in {printable(str(Path(paths[0]).parent.absolute()))}\n{names}")
 
 
-def print_table(summaries: Sequence[dict[str, Any]]) -> None:
+def print_table(summaries: Sequence[Summary]) -> None:
     """Print a row for each summary, and below them the reasons and warnings."""
     rows = [HEADINGS, *map(cells, summaries)]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
@@ -58,24 +59,24 @@ def print_table(summaries: Sequence[dict[str, Any]]) -> None:
     click.echo(tally(summaries))
 
 
-def with_name(summary: dict[str, Any], remark: str) -> str:
+def with_name(summary: Summary, remark: str) -> str:
     """Return a remark that begins with the structure's name or path, once."""
-    named = remark.startswith((summary["structure"], summary["source"] or summary["structure"]))
-    return remark if named else f"{summary['structure']}: {remark}"
+    named = remark.startswith((summary.structure, summary.source or summary.structure))
+    return remark if named else f"{summary.structure}: {remark}"
 
 
-def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    for part in summary.get("spins") or [summary]:
-        if selection := part.get("selection"):
-            yield f"Bands {part.get('spin', '')}", _describe_selection(selection)
-    if summary["kmesh"]:
-        tried = [mesh_text(attempt["kmesh"]) for attempt in summary.get("attempts") or ()]
+def _facts(summary: Summary) -> Iterator[tuple[str, str]]:
+    for part in summary.spins or [summary]:
+        if selection := part.selection:
+            yield f"Bands {part.spin or ''}", _describe_selection(selection)
+    if summary.kmesh:
+        tried = [mesh_text(attempt["kmesh"]) for attempt in summary.attempts or ()]
         others = f" (tried {', '.join(tried)})" if len(tried) > 1 else ""
-        yield "Mesh", mesh_text(summary["kmesh"]) + others
-    if summary["eta"] is not None:
+        yield "Mesh", mesh_text(summary.kmesh) + others
+    if summary.eta is not None:
         verdict = {True: ", within the tolerance", False: ", ABOVE the tolerance", None: ""}
-        distance = f"η = {summary['eta']:.2f} meV, η_max = {summary['eta_max']:.2f} meV"
-        yield "Band distance", distance + verdict[summary["tolerance_met"]]
+        distance = f"η = {summary.eta:.2f} meV, η_max = {summary.eta_max:.2f} meV"
+        yield "Band distance", distance + verdict[summary.tolerance_met]
 
 
 def _describe_selection(selection: dict[str, Any]) -> str:

@@ -15,7 +15,7 @@ from ..core.numerics.threads import BLAS_THREADS, available_threads, use_threads
 from . import common
 
 if TYPE_CHECKING:
-    from ..core.result import Result
+    from ..core.result import Report, Result
     from ..formats.changes import Handover
     from ..formats.seedname import Fileset
 
@@ -93,7 +93,7 @@ def gauge(
     if write_win:
         write_text(write_win, handover.apply(fileset.win), force)
     write_amn(target, result.gauge, fileset.overlaps.mesh, force=force)
-    _show(result.report.to_dict(), as_json)
+    _show(result.report, as_json)
     _advise(fileset, handover, [target, *pictures], write_win, as_json)
 
 
@@ -150,17 +150,17 @@ def _report_refusal(
         common.echo_warnings(fileset.warnings)
         return
     error.report.warnings[:0] = fileset.warnings
-    _show(error.report.to_dict(), as_json)
+    _show(error.report, as_json)
     if plot_at and not fileset.settings:
         with suppress(InputError):
             for path in _draw(fileset, None, plot_at, force):
                 click.echo(f"Wrote {path}", err=True)
 
 
-def _show(report: dict[str, Any], as_json: bool) -> None:
+def _show(report: Report, as_json: bool) -> None:
     if as_json:
-        common.echo_json(report)
-        common.echo_warnings(report["warnings"])
+        common.echo_json(report.to_dict())
+        common.echo_warnings(report.warnings)
     else:
         common.print_report(report)
 

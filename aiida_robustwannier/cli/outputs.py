@@ -51,13 +51,14 @@ class Tables:
     def present(self, summaries: Sequence[dict[str, Any]], title: str) -> None:
         """Print the table or its JSON, and write the files."""
         from ..runs.page import write_html
+        from ..runs.summary import Summary
         from ..runs.tables import write_csv
         from .display import print_table
 
         if self.as_json:
             echo_json(summaries)
         else:
-            print_table(summaries)
+            print_table([Summary.from_dict(summary) for summary in summaries])
         if self.csv:
             write_csv(self.csv, summaries, self.force)
             note(f"Wrote {self.csv}.")

@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from datetime import timedelta
-from typing import Self
+from typing import Any, Self
 
 from aiida import orm
 from aiida.common import timezone
@@ -83,15 +83,16 @@ class ScreenProgress(_Display, Watcher):
         text = Text("\n".join([f"  {self.clock()}  {summary}", *lines]), no_wrap=True, overflow="ellipsis")
         self.live.update(Group(ProgressBar(self.total, done, width=20), text))
 
-    def ended(self, summary: Summary, earlier: bool) -> None:
+    def ended(self, summary: dict[str, Any], earlier: bool) -> None:
         """Print the outcome of a structure."""
-        self.counts[summary["status"]] += 1
-        detail = summary["reason"] or f"Ω = {summary['spread']:.3f} Å² on {mesh_text(summary['kmesh'])}"
-        if summary["eta"] is not None and not summary["reason"]:
-            detail += f", η = {summary['eta']:.2f} meV"
+        run = Summary.from_dict(summary)
+        self.counts[run.status] += 1
+        detail = run.reason or f"Ω = {run.spread:.3f} Å² on {mesh_text(run.kmesh)}"
+        if run.eta is not None and not run.reason:
+            detail += f", η = {run.eta:.2f} meV"
         count = f"{self.counts.total():{len(str(self.total))}}/{self.total}"
         before = " (done earlier)" if earlier else ""
-        self.note(f"{self.clock()}  {count}  {summary['status']:<7}  {with_name(summary, detail)}{before}")
+        self.note(f"{self.clock()}  {count}  {run.status:<7}  {with_name(run, detail)}{before}")
 
 
 def _describe(node: orm.ProcessNode) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -12,6 +12,9 @@ from ..core.errors import InputError
 from .common import echo_json, echo_warnings
 from .run_options import parse_choices, run_options
 from .session import note, open_session, verdi_commands
+
+if TYPE_CHECKING:
+    from ..runs.summary import Summary
 
 
 @click.command()
@@ -39,7 +42,7 @@ def run(structure: str, out: Path | None, force: bool, as_json: bool, **choices:
     from ..runs.launch import Launcher
     from ..runs.passed_over import passed_over_in, warn_of_passed_over
     from ..runs.sources import Source
-    from ..runs.summary import summarise
+    from ..runs.summary import summary_of
     from ..workflows.results import outcome
     from .progress import RunProgress
 
@@ -53,34 +56,34 @@ def run(structure: str, out: Path | None, force: bool, as_json: bool, **choices:
     with RunProgress() as progress:
         node = run_here(builder, progress.stage)
 
-    summary, status = summarise(node), outcome(node).exit_status
+    summary, status = summary_of(node), outcome(node).exit_status
     inspect = verdi_commands(
         f"process status {node.pk}",
         f"process report {node.pk}",
         *([] if status else [f"node graph generate {node.pk}", f"data robustwannier show {node.pk}"]),
-        *([f"data robustwannier plot {node.pk}"] if not status and summary["eta"] is not None else []),
+        *([f"data robustwannier plot {node.pk}"] if not status and summary.eta is not None else []),
     )
     try:
         files = [] if status else export_run(node, out or default_folder(node), force=force)
     except InputError as error:
         again = f"aiida-robustwannier export {node.pk} --out DIR"
         raise InputError(f"{error}\nThe result is stored; `{again}` writes it.") from error
-    _print_result(summary | {"files": list(map(str, files))}, status, as_json)
+    _print_result(summary, files, status, as_json)
     click.echo("\n".join(["", "Inspect the run with", *inspect]), err=as_json or bool(status))
     sys.exit(status)
 
 
-def _print_result(summary: dict[str, Any], status: int, as_json: bool) -> None:
+def _print_result(summary: Summary, files: list[Path], status: int, as_json: bool) -> None:
     from .display import print_files, print_run
 
     if as_json and status != 1:
-        echo_json(summary)
-        for change in summary.get("structure_changes") or ():
+        echo_json(summary.to_dict() | {"files": list(map(str, files))})
+        for change in summary.structure_changes or ():
             note(change)
-        echo_warnings(summary["warnings"])
+        echo_warnings(summary.warnings)
     elif status != 1:
         click.echo()
         print_run(summary)
-        print_files(summary["files"])
+        print_files(files)
     if status:
-        note(f"Error: {summary['structure']}: {summary['reason']}")
+        note(f"Error: {summary.structure}: {summary.reason}")

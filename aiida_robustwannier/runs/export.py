@@ -21,7 +21,7 @@ from ..workflows.results import channels, outcome
 from ..workflows.tight_binding import tight_binding_file
 from .foreground import run_here
 from .names import seedname
-from .summary import Summary, load_process
+from .summary import load_process
 
 # AiiDA's jobs all use this seedname.
 STORED_SEED = "aiida"
@@ -63,7 +63,7 @@ def export_run(
     return list(files)
 
 
-def export_all(summaries: Iterable[Summary], folder: Path, *, force: bool = False) -> None:
+def export_all(summaries: Iterable[dict[str, Any]], folder: Path, *, force: bool = False) -> None:
     """Export each run that ended well to its own folder in `folder`."""
     for uuid in dict.fromkeys(summary["uuid"] for summary in summaries if summary["status"] == "ok"):
         node = load_process(uuid)

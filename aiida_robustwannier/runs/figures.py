@@ -12,20 +12,20 @@ from matplotlib.figure import Figure
 from ..core.errors import InputError
 from ..plots.bands import Bands, plot_bands
 from ..workflows.results import channels
-from .summary import summarise
+from .summary import summary_of
 from .tables import mesh_text
 
 
 def plot_run(node: orm.ProcessNode, window: tuple[float, float] | None = None) -> Figure:
     """Draw the DFT and the Wannier bands of a run, with zero at its Fermi level or valence band maximum."""
-    summary = summarise(node)
-    if summary["status"] != "ok" or summary["eta"] is None:
-        cause = summary["reason"] or ("it has not ended" if not node.is_terminated else "it compared none")
+    summary = summary_of(node)
+    if summary.status != "ok" or summary.eta is None:
+        cause = summary.reason or ("it has not ended" if not node.is_terminated else "it compared none")
         raise InputError(f"run {node.pk} has no bands to plot: {cause}")
-    reports = {part["spin"]: part for part in summary.get("spins") or ()} or {"": summary}
+    selections: dict[str, Any] = {part.spin or "": part.selection for part in summary.spins or [summary]}
     spins = {}
     for name, outputs in channels(node).items():
-        selection = reports[name]["selection"]
+        selection = selections[name]
         spins[name] = Bands(
             outputs["dft_bands"].get_kpoints(cartesian=True),
             outputs["dft_bands"].labels or [],
@@ -36,8 +36,8 @@ def plot_run(node: orm.ProcessNode, window: tuple[float, float] | None = None) -
             selection["top_energy"],
         )
     title = (
-        f"{summary['structure'][:40]} on {mesh_text(summary['kmesh'])}: "
-        f"η = {summary['eta']:.2f} meV, η_max = {summary['eta_max']:.1f} meV"
+        f"{summary.structure[:40]} on {mesh_text(summary.kmesh)}: "
+        f"η = {summary.eta:.2f} meV, η_max = {summary.eta_max:.1f} meV"
     )
     return plot_bands(spins, title, window)
 

@@ -9,7 +9,7 @@ from aiida import orm
 from ..core.errors import InputError
 from ..workflows.pw.audit import why_void
 from .sources import key_suffix
-from .summary import Summary, load_process, query_runs, summarise, without_run
+from .summary import Summary, load_process, query_runs, summarise
 
 # The extra of each run, {"version", "key", "handed_over", "audited"}, and of the group,
 # {"version", "without_run"}. A run without "audited" may have passed where it is now refused.
@@ -70,8 +70,8 @@ class Ledger:
 
     def note(self, summary: Summary) -> None:
         """Remember why a structure has no run, or forget it now that it has one."""
-        others = [entry for entry in self._without_run if entry["source"] != summary["source"]]
-        entry = [] if summary["uuid"] else [{key: summary[key] for key in RECORDED}]
+        others = [entry for entry in self._without_run if entry["source"] != summary.source]
+        entry = [] if summary.uuid else [{key: getattr(summary, key) for key in RECORDED}]
         if len(others) + len(entry) != len(self._without_run) or (
             entry and entry[0] not in self._without_run
         ):
@@ -87,13 +87,13 @@ class Ledger:
         return {run.pk: key_suffix(structure) for run, structure in query.all() if "scf" in run.inputs}
 
 
-def summarise_group(group: orm.Group | None = None) -> list[Summary]:
+def summarise_group(group: orm.Group | None = None) -> list[dict[str, Any]]:
     """Return the summaries of a group's runs and refused structures; with no group, of every run."""
     summaries = [summarise(node) for node in query_runs(group).all(flat=True)]
     if group is not None:
-        summaries += [without_run(*(entry[key] for key in RECORDED)) for entry in _recorded(group)]
+        summaries += [Summary.from_dict(entry).to_dict() for entry in _recorded(group)]
     return summaries
 
 
-def _recorded(group: orm.Group) -> list[Summary]:
+def _recorded(group: orm.Group) -> list[dict[str, Any]]:
     return list(group.base.extras.get(EXTRA, {}).get("without_run", []))

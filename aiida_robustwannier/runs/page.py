@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -26,26 +27,27 @@ def check_html(path: Path, force: bool = False) -> None:
     check_writable(path, force or begins_with(path, OPENING))
 
 
-def write_html(path: Path, summaries: Sequence[Summary], title: str, force: bool = False) -> None:
+def write_html(path: Path, summaries: Sequence[Mapping[str, Any]], title: str, force: bool = False) -> None:
     """Write the report. An earlier report is replaced; any other file needs `force`."""
-    compared = [summary for summary in summaries if summary["status"] == "ok" and summary["eta"] is not None]
-    worst_first = sorted(compared, key=lambda summary: -summary["eta"])
-    plotted = {summary["uuid"]: summary for summary in worst_first[:MOST_PLOTS]}
+    runs = [Summary.from_dict(summary) for summary in summaries]
+    compared = [summary for summary in runs if summary.status == "ok" and summary.eta is not None]
+    worst_first = sorted(compared, key=lambda summary: -(summary.eta or 0))
+    plotted = {summary.uuid: summary for summary in worst_first[:MOST_PLOTS]}
     environment = Environment(
         loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
     )
     page = environment.get_template("report.html").render(
         title=printable(title),
-        tally=tally(summaries),
+        tally=tally(runs),
         version=__version__,
         headings=HEADINGS,
         text_columns=TEXT_COLUMNS,
-        rows=[(summary, cells(summary), remarks(summary)) for summary in summaries],
+        rows=[(summary, cells(summary), remarks(summary)) for summary in runs],
         plots={uuid: (summary, _picture(uuid)) for uuid, summary in plotted.items()},
         left_out=max(0, len(compared) - MOST_PLOTS),
     )
     write_text(path, OPENING + page, force or begins_with(path, OPENING))
 
 
-def _picture(uuid: str) -> str:
+def _picture(uuid: Any) -> str:
     return base64.b64encode(render(plot_run(load_process(uuid)), "png", PLOT_DPI)).decode()

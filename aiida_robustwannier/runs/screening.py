@@ -8,7 +8,7 @@ import time
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from aiida import orm
@@ -23,13 +23,12 @@ from .foreground import held_signals, instantiate
 from .launch import Launcher
 from .ledger import Ledger
 from .localhost import is_this_machine
-from .names import printable
 from .passed_over import passed_over_in
 from .profile import exclusive
 from .pseudos import FamilyError
 from .settings import DEFAULT_GROUP
 from .sources import Source
-from .summary import Summary, load_process, summarise_for_file, without_run
+from .summary import Summary, load_process, summary_of
 
 # Runs at once behind a scheduler. Most clusters allow a user at least twice as many queued jobs.
 QUEUED_RUNS = 20
@@ -45,7 +44,7 @@ class Watcher:
     def running(self, pks: Sequence[int]) -> None:
         """These runs have not ended. Called every few seconds."""
 
-    def ended(self, summary: Summary, earlier: bool) -> None:
+    def ended(self, summary: dict[str, Any], earlier: bool) -> None:
         """A structure has its outcome; `earlier` if it had it before this screen."""
 
 
@@ -57,7 +56,7 @@ def screen(
     max_concurrent: int | None = None,
     retry_failed: bool = False,
     watcher: Watcher | None = None,
-) -> list[Summary]:
+) -> list[dict[str, Any]]:
     """Bring every source to an outcome, and return their summaries in the same order.
 
     A structure that the group already holds with the same settings is not computed again. If this is
@@ -115,9 +114,9 @@ class _Screen:
         self.ready: deque[_Entry] = deque()
         self.waiting: dict[int, list[_Entry]] = {}
         self.seen: set[int] = set()
-        self.summaries: dict[int, Summary] = {}
+        self.summaries: dict[int, dict[str, Any]] = {}
 
-    def run(self, sources: Sequence[Source]) -> list[Summary]:
+    def run(self, sources: Sequence[Source]) -> list[dict[str, Any]]:
         self.unread.extend(_Entry(index, source) for index, source in enumerate(sources))
         while self.unread or self.ready or self.waiting:
             next_look = time.monotonic() + POLL_SECONDS
@@ -159,12 +158,12 @@ class _Screen:
             # One structure must never stop the others, whatever it sets off.
             known = isinstance(error, RobustWannierError)
             status, reason = ("refused", str(error)) if known else ("failed", repr(error))
-            self.finish(entry, without_run(source.name, source.location, formula, status, reason))
+            self.finish(entry, Summary(structure=source.name, formula=formula, status=status, reason=reason))
             return False
         if node is None:
             self.ready.append(entry)
         elif node.is_terminated:
-            self.finish(entry, summarise_for_file(node, entry.passed_over), earlier=node.pk not in self.seen)
+            self.finish(entry, summary_of(node, entry.passed_over), earlier=node.pk not in self.seen)
         else:
             self.waiting.setdefault(node.pk, []).append(entry)
             self.seen.add(node.pk)
@@ -211,14 +210,14 @@ class _Screen:
                     self.watcher.note(f"{entry.source.name}: run {pk} broke off, and is tried once more.")
                     self.ready.appendleft(_Entry(entry.index, entry.source, replaces=pk))
                 else:
-                    self.finish(entry, summarise_for_file(node, entry.passed_over))
+                    self.finish(entry, summary_of(node, entry.passed_over))
 
     def finish(self, entry: _Entry, summary: Summary, earlier: bool = False) -> None:
         # Files with the same structure share a run, and each keeps its own name.
-        summary = summary | {"structure": entry.source.name, "source": printable(entry.source.location)}
-        self.summaries[entry.index] = summary
+        summary = replace(summary, structure=entry.source.name, source=entry.source.location)
+        self.summaries[entry.index] = summary.to_dict()
         self.ledger.note(summary)
-        self.watcher.ended(summary, earlier)
+        self.watcher.ended(summary.to_dict(), earlier)
 
 
 def _broke(node: orm.ProcessNode) -> bool:

@@ -1,68 +1,65 @@
-"""The outcome of a run as plain data: what `--json` prints, and what the tables are made from."""
+"""The outcome of a run with its report: what `--json` prints, and what the tables are made from."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from aiida import orm
 from aiida.common import MultipleObjectsError, NotExistent
 
 from ..core.errors import InputError
-from ..core.result import Report
+from ..workflows.decisions.report import RunReport
 from ..workflows.results import outcome
 from .names import one_line, printable
 from .passed_over import passed_over_in, warn_of_passed_over
 
 PROCESS_TYPE = "aiida.workflows:robustwannier.wannierize"
 
-Summary = dict[str, Any]
+
+@dataclass(kw_only=True)
+class Summary(RunReport):
+    """The report of a run, if there is one, with its status. The public functions pass it as a dict."""
+
+    structure: str
+    source: str = ""
+    status: str
+    reason: str | None = None
+    uuid: str | None = None
+    pk: int | None = None
+    seconds: float | None = None
+    continuous: bool | None = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        self.structure, self.source = printable(self.structure), printable(self.source)
+        self.reason = self.reason and one_line(self.reason)
 
 
-def summarise(node: orm.ProcessNode) -> Summary:
+def summarise(node: orm.ProcessNode) -> dict[str, Any]:
     """Return the report of a run with its status. A value that does not exist is None."""
-    return summarise_for_file(
-        node, passed_over_in(node.inputs.structure if "structure" in node.inputs else None)
-    )
+    return summary_of(node).to_dict()
 
 
-def summarise_for_file(node: orm.ProcessNode, passed_over: Mapping[str, str]) -> Summary:
-    """Return the summary of a run for one of the files that share it, given that file's own keywords."""
-    result = outcome(node)
+def summary_of(node: orm.ProcessNode, passed_over: Mapping[str, str] | None = None) -> Summary:
+    """Return the summary of a run. Files may share one, so `passed_over` can give a file's own keywords."""
+    status, reason, _ = outcome(node)
     report = node.outputs.report if "report" in node.outputs else None
     structure = node.inputs.structure if "structure" in node.inputs else None
-    # Extras that are set later move a node's time of modification, but not its report's.
-    ended = node.mtime if report is None else report.ctime
-    summary = without_run(
-        node.label or f"run {node.pk}",
-        node.description,
-        structure.get_formula(mode="count_compact") if structure else None,
-        result.status,
-        result.reason,
+    names = {"structure": node.label or f"run {node.pk}", "source": node.description}
+    summary = Summary.from_dict(
+        (report.get_dict() if report else {}) | names | {"status": status, "reason": reason}
     )
-    return summary | {
-        **(report.get_dict() if report else {}),
-        "formula": summary["formula"] or (report.get("formula") if report else None),
-        "warnings": warn_of_passed_over(passed_over, node.inputs)
-        + (report.get("warnings", []) if report else []),
-        "uuid": node.uuid,
-        "pk": node.pk,
-        "seconds": round((ended - node.ctime).total_seconds(), 1) if node.is_terminated else None,
-    }
-
-
-def without_run(name: str, source: str, formula: str | None, status: str, reason: str | None) -> Summary:
-    """Return the summary of a structure for which nothing was computed."""
-    return {
-        "structure": printable(name),
-        "source": printable(source),
-        "formula": formula,
-        "status": status,
-        "reason": reason and one_line(reason),
-        **dict.fromkeys(("uuid", "pk", "seconds", "kmesh", "eta", "eta_max", "tolerance_met")),
-        **Report().to_dict(),
-        "continuous": None,
-    }
+    summary.uuid, summary.pk = node.uuid, node.pk
+    if structure:
+        summary.formula = structure.get_formula(mode="count_compact")
+    if node.is_terminated:
+        # Extras that are set later move a node's time of modification, but not its report's.
+        ended = node.mtime if report is None else report.ctime
+        summary.seconds = round((ended - node.ctime).total_seconds(), 1)
+    keywords = passed_over_in(structure) if passed_over is None else passed_over
+    summary.warnings[:0] = warn_of_passed_over(keywords, node.inputs)
+    return summary
 
 
 def load_process(identifier: str | int) -> Any:

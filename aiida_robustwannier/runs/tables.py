@@ -6,7 +6,7 @@ import csv
 import io
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -45,37 +45,35 @@ def mesh_text(mesh: Sequence[int] | None, times: str = "×") -> str:
 def cells(summary: Summary) -> list[str]:
     """Return the texts under `HEADINGS`."""
 
-    def number(key: str, decimals: int) -> str:
-        return "" if summary[key] is None else f"{summary[key]:.{decimals}f}"
+    def number(value: float | None, decimals: int) -> str:
+        return "" if value is None else f"{value:.{decimals}f}"
 
     return [
-        summary["structure"],
-        summary["formula"] or "",
-        summary["status"],
-        mesh_text(summary["kmesh"]),
-        str(len(summary["spreads"] or ()) or ""),
-        number("spread", 3),
-        number("eta", 2),
-        number("eta_max", 1),
-        number("seconds", 0),
-        number("pk", 0),
+        summary.structure,
+        summary.formula or "",
+        summary.status,
+        mesh_text(summary.kmesh),
+        str(len(summary.spreads or ()) or ""),
+        number(summary.spread, 3),
+        number(summary.eta, 2),
+        number(summary.eta_max, 1),
+        number(summary.seconds, 0),
+        number(summary.pk, 0),
     ]
 
 
 def remarks(summary: Summary) -> list[str]:
     """Return what a reader must know beside the numbers: the reason and the warnings."""
-    return [*filter(None, [summary["reason"]]), *summary["warnings"]]
+    return [*filter(None, [summary.reason]), *summary.warnings]
 
 
 def tally(summaries: Sequence[Summary]) -> str:
     """Return a sentence that counts the statuses."""
-    counts = Counter(summary["status"] for summary in summaries)
+    counts = Counter(summary.status for summary in summaries)
     parts = [
         f"{counts[status]} {status}" for status in ("ok", "refused", "failed", "running") if counts[status]
     ]
-    if missed := sum(
-        summary["tolerance_met"] is False and summary["status"] == "ok" for summary in summaries
-    ):
+    if missed := sum(summary.tolerance_met is False and summary.status == "ok" for summary in summaries):
         parts[0] += f" ({missed} above the tolerance)"
     return f"{len(summaries)} structure{'' if len(summaries) == 1 else 's'}: {', '.join(parts) or 'none'}."
 
@@ -85,18 +83,18 @@ def check_csv(path: Path, force: bool = False) -> None:
     check_writable(path, force or begins_with(path, f"{CSV_HEADER}\r\n"))
 
 
-def write_csv(path: Path, summaries: Sequence[Summary], force: bool = False) -> None:
+def write_csv(path: Path, summaries: Sequence[Mapping[str, Any]], force: bool = False) -> None:
     """Write one row for each summary. An earlier table of ours is replaced; any other file needs `force`."""
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(CSV_COLUMNS)
-    for summary in summaries:
-        row = summary | {
-            "kmesh": mesh_text(summary["kmesh"], "x"),
-            "num_wann": len(summary["spreads"] or ()) or None,
-            "chern": summary["chern"] and str(summary["chern"]),
-            "z2": summary["z2"] and str(summary["z2"]),
-            "warnings": " ".join(summary["warnings"]),
+    for summary in map(Summary.from_dict, summaries):
+        row = vars(summary) | {
+            "kmesh": mesh_text(summary.kmesh, "x"),
+            "num_wann": len(summary.spreads or ()) or None,
+            "chern": summary.chern and str(summary.chern),
+            "z2": summary.z2 and str(summary.z2),
+            "warnings": " ".join(summary.warnings),
         }
         writer.writerow([_csv_cell(row[column]) for column in CSV_COLUMNS])
     write_text(path, text.getvalue(), force or begins_with(path, f"{CSV_HEADER}\r\n"))

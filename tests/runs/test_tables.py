@@ -3,8 +3,15 @@ import csv
 import pytest
 
 from aiida_robustwannier.core.errors import InputError
-from aiida_robustwannier.runs.summary import without_run
+from aiida_robustwannier.runs.summary import Summary
 from aiida_robustwannier.runs.tables import tally, write_csv
+
+
+def without_run(structure, source, formula, status, reason):
+    return Summary(
+        structure=structure, source=source, formula=formula, status=status, reason=reason
+    ).to_dict()
+
 
 GOOD = without_run("Si.cif", "in/Si.cif", "Si", "ok", None) | {
     "kmesh": [4, 4, 2],
@@ -55,4 +62,7 @@ def test_our_own_table_is_replaced_but_no_other_file(tmp_path):
 
 def test_the_tally_does_not_hide_a_missed_tolerance():
     refused = without_run("x", "x", None, "refused", "no")
-    assert tally([GOOD, refused]) == "2 structures: 1 ok (1 above the tolerance), 1 refused."
+    assert (
+        tally([*map(Summary.from_dict, (GOOD, refused))])
+        == "2 structures: 1 ok (1 above the tolerance), 1 refused."
+    )
