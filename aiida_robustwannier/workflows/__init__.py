@@ -1,1 +1,1 @@
-"""The work chains, and in `decisions` the choices that they make."""
+"""The work chains and their calcfunctions, which keep their modules: AiiDA stores the path of each."""
