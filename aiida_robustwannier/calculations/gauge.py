@@ -16,7 +16,7 @@ from aiida.engine import ExitCode, Process, calcfunction
 
 from ..core.errors import InputError, RobustWannierError
 from ..core.numerics.threads import use_threads
-from ..core.options import Options
+from ..core.options import WINDOWS, Options
 from ..core.result import Report, Result
 from ..core.wannierize import wannierize
 from ..formats.amn import write_amn
@@ -27,7 +27,6 @@ from ..formats.win import format_win
 from .fingerprint import SOURCE_HASH
 
 SEEDNAME = "aiida"
-WINDOWS = ("dis_win_min", "dis_win_max", "dis_froz_min", "dis_froz_max")
 EXTENSIONS = ("win", "nnkp", "mmn", "eig")
 
 

@@ -11,6 +11,7 @@ from aiida.common.folders import Folder
 from aiida.engine import CalcJob
 
 from ..core import errors
+from ..core.options import GaugeChoices
 from .gauge import SEEDNAME, split_parameters, win_from_nnkp
 
 ERRORS = (
@@ -59,11 +60,9 @@ class RemoteGaugeCalculation(CalcJob):
         nnkp.with_suffix(".win").write_text(win_from_nnkp(nnkp, parameters))
         nnkp.unlink()
 
-        flags = {"--no-minimize": not options.minimize, "--real": options.real, "--split": options.split}
         command = CodeInfo()
         command.code_uuid, command.withmpi = self.inputs.code.uuid, False
-        command.cmdline_params = ["gauge", SEEDNAME, "--json", "--force", "--seed", str(options.seed)]
-        command.cmdline_params += [flag for flag, wanted in flags.items() if wanted]
+        command.cmdline_params = ["gauge", SEEDNAME, "--json", "--force", *options.command_line(GaugeChoices)]
         command.stdout_name, command.stderr_name = self.options.output_filename, MESSAGES
 
         overlaps = self.inputs.overlaps

@@ -28,26 +28,6 @@ json_option = click.option(
     callback=_note_reader,
     help="Print JSON, and nothing else, on standard output.",
 )
-minimize_option = click.option(
-    "--no-minimize",
-    "minimize",
-    is_flag=True,
-    flag_value=False,
-    default=True,
-    help="Stop at the bare construction.",
-)
-real_option = click.option("--real", is_flag=True, help="Keep time reversal, so that the functions are real.")
-split_option = click.option(
-    "--split", is_flag=True, help="Give each separate group of bands its own functions."
-)
-seed_option = click.option(
-    "--seed",
-    type=click.IntRange(min=0),
-    default=0,
-    show_default=True,
-    metavar="N",
-    help="Seed of the random choices.",
-)
 
 TIME_REVERSAL = {
     1: "holds and squares to +1",

@@ -12,7 +12,9 @@ import click
 
 from ..core.errors import ChernError, InputError, NotContinuousError, RobustWannierError
 from ..core.numerics.threads import BLAS_THREADS, available_threads, use_threads
+from ..core.options import GaugeChoices, Options
 from . import common
+from .flags import flags_of
 
 if TYPE_CHECKING:
     from ..core.result import Report, Result
@@ -33,11 +35,8 @@ if TYPE_CHECKING:
     help="Write a copy of SEEDNAME.win with the changes that wannier90.x needs.",
 )
 @click.option("--force", is_flag=True, help="Replace files that exist.")
-@common.minimize_option
-@common.real_option
-@common.split_option
+@flags_of(GaugeChoices)
 @click.option("--plot", is_flag=True, help="Draw pictures next to the .amn.")
-@common.seed_option
 @click.option(
     "--threads",
     type=click.IntRange(min=1),
@@ -68,7 +67,6 @@ def gauge(
     # Nothing here makes reference cycles, and looking for them costs a tenth of a small case.
     gc.disable()
     click.get_current_context().call_on_close(_resume_collection)
-    from ..core.options import Options
     from ..core.wannierize import wannierize
     from ..formats.amn import write_amn
     from ..formats.atomic import write_text

@@ -11,7 +11,7 @@ import click
 
 from ..runs.settings import DEFAULT_GROUP
 from .outputs import Tables, table_options
-from .run_options import COUNT, parse_choices, run_options
+from .run_options import parse_choices, run_options
 from .session import note, open_session, verdi_commands
 
 
@@ -24,7 +24,7 @@ from .session import note, open_session, verdi_commands
 @click.option("--group", default=DEFAULT_GROUP, show_default=True, metavar="NAME", help="Collects the runs.")
 @click.option(
     "--max-concurrent",
-    type=COUNT,
+    type=click.IntRange(min=1),
     metavar="N",
     help="Runs at once. Default: one for each core, or 20 behind a scheduler.",
 )

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..core.errors import InputError
 from ..core.mesh import Mesh
+from ..core.options import WINDOWS
 from ..core.stencil import reciprocal_cell
 from .fortran import parse_integer
 from .keywords import Keywords, integer, logical, ranges, real, several
@@ -22,7 +23,6 @@ from .source import PathLike, blame, quote, read_text
 
 # In Å. Wannier90 is built with this value (CODATA 2006) unless told otherwise.
 BOHR = 0.52917720859
-WINDOWS = ("dis_win_min", "dis_win_max", "dis_froz_min", "dis_froz_max")
 _RANGE_KEYWORDS = ("exclude_bands", "select_projections", "wannier_plot_list", "bands_plot_project")
 
 

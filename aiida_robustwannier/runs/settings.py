@@ -3,76 +3,56 @@
 from __future__ import annotations
 
 import re
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from ..core.declaration import COUNT, SWITCH, TEXT, Declaration, choice, positive
 from ..core.errors import InputError
+from ..core.options import GaugeChoices
 from ..formats.source import read_text
+from ..workflows.builder.choices import RunChoices
+from ..workflows.decisions.request import BAND_RANGE, BandChoices
 
 DEFAULT_GROUP = "robustwannier/screen"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class Settings(BandChoices, GaugeChoices, RunChoices):
     """The choices that change a result. The names are those of the options of `run`."""
 
-    pseudos: str | Path | None = None
-    protocol: str | None = None
-    kmesh: tuple[int, int, int] | None = None
-    cutoff: float | None = None
-    tolerance: float | None = None
-    spin: str | None = None
-    keep_cell: bool = False
-    minimize: bool = True
-    real: bool = False
-    split: bool = False
-    seed: int = 0
-    up_to: float | None = None
-    exclude_semicore: bool = False
-    bands: tuple[int, int] | None = None
-    num_wann: int | None = None
+    bands: tuple[int, int] | None = choice(
+        None, BAND_RANGE, "Use just these bands, counted from 1.", "FIRST LAST"
+    )
+    """The `band_range` of the selection."""
     overrides: dict[str, Any] = field(default_factory=dict)
-
-    def changed(self) -> dict[str, Any]:
-        """Return the choices that are not the default, which stay the same when later releases add more."""
-        defaults = asdict(Settings())
-        return {name: value for name, value in asdict(self).items() if value != defaults[name]}
 
     def builder_arguments(self) -> dict[str, Any]:
         """Return the arguments of `get_builder_from_protocol` that do not depend on the profile."""
-        changed = self.changed()
-        selection: dict[str, Any] = {
-            name: changed[name] for name in ("up_to", "exclude_semicore", "num_wann") if name in changed
-        }
-        if self.bands is not None:
-            selection["band_range"] = list(self.bands)
-        plain = ("protocol", "kmesh", "cutoff", "tolerance", "spin", "keep_cell")
-        return {
-            **{name: getattr(self, name) for name in plain},
-            "gauge": {
-                name: changed[name] for name in ("minimize", "real", "split", "seed") if name in changed
-            },
-            "selection": selection,
-        }
+        plain = {own.name: getattr(self, own.name) for own in fields(RunChoices) if own.name != "pseudos"}
+        bands = {} if self.bands is None else {"band_range": list(self.bands)}
+        return plain | {"gauge": self.changed(GaugeChoices), "selection": self.changed(BandChoices) | bands}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Resources:
+class Resources(Declaration):
     """Where and how the jobs run. None of it changes a result."""
 
     codes: tuple[str, ...] = ()
-    computer: str | None = None
-    remote_gauge: bool = False
-    machines: int | None = None
-    ranks: int | None = None
-    memory: float | None = None
-    walltime: int | None = None
-    queue: str | None = None
-    account: str | None = None
-    clean: bool = False
+    computer: str | None = choice(None, TEXT, "Use the codes on this AiiDA computer.", "LABEL")
+    remote_gauge: bool = choice(
+        False, SWITCH, "Compute the gauge in a job beside the overlaps, for large cases."
+    )
+    machines: int | None = choice(None, COUNT, "Machines for each job.", "N")
+    ranks: int | None = choice(None, COUNT, "MPI processes on each machine.", "N")
+    memory: float | None = choice(None, positive("GB"), "The memory of each job, on each machine.", "GB")
+    walltime: int | None = choice(None, COUNT, "The time limit of each job.", "SECONDS")
+    queue: str | None = choice(None, TEXT, "The scheduler's queue or partition.", "NAME")
+    account: str | None = choice(None, TEXT, "The scheduler's account.", "NAME")
+    clean: bool = choice(False, SWITCH, "Delete the wavefunctions and other remote files when a run ends.")
     options: dict[str, Any] = field(default_factory=dict)
     """Further `metadata.options` of every job."""
 
@@ -84,17 +64,15 @@ class Resources:
             "queue_name": self.queue,
             "account": self.account,
         }
-        if self.machines or self.ranks:
-            options["resources"] = self._merged_resources()
+        given = self.options.get("resources") or {}
+        # Resources that are no mapping go on as they are, for the builder to refuse.
+        if (self.machines or self.ranks) and isinstance(given, Mapping):
+            options["resources"] = self._merged_resources(given)
         return self.options | {name: value for name, value in options.items() if value is not None}
 
-    def _merged_resources(self) -> dict[str, Any]:
+    def _merged_resources(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Return the resources of `options` with the machines and ranks that were given beside them."""
-        if not isinstance(given := self.options.get("resources") or {}, dict):
-            raise InputError(
-                f"options.resources is {given!r}; write it as in `resources: {{num_machines: 2}}`"
-            )
-        resources = given | {"num_machines": self.machines or given.get("num_machines") or 1}
+        resources = {**given, "num_machines": self.machines or given.get("num_machines") or 1}
         if self.ranks:
             resources["num_mpiprocs_per_machine"] = self.ranks
         if "num_mpiprocs_per_machine" in resources:

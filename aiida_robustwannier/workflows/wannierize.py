@@ -82,7 +82,7 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
 
         `codes` maps `pw`, `pw2wannier90` and `wannier90`, and optionally `open_grid` and `gauge`, to codes or
         their labels. `overrides` is nested like the ports, `options` are the `metadata.options` of every job,
-        and `choices` are the fields of `builder.Choices`.
+        and `choices` are the fields of `builder.choices.Choices`.
         """
         return fill_builder(cls, codes, structure, protocol, overrides or {}, options or {}, choices)
 

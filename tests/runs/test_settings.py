@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 from aiida_robustwannier.core.errors import InputError
@@ -52,3 +55,8 @@ def test_bad_overrides_name_their_file(tmp_path, text):
     path.write_text(text)
     with pytest.raises(InputError, match=r"overrides\.yaml"):
         read_overrides(path)
+
+
+def test_the_help_of_run_waits_for_no_aiida():
+    script = "import sys, aiida_robustwannier.cli.run; sys.exit('aiida' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0

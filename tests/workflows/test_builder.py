@@ -5,6 +5,7 @@ from ase.build import bulk, graphene
 
 from aiida_robustwannier.calculations.structure import from_atoms
 from aiida_robustwannier.core.errors import InputError
+from aiida_robustwannier.runs import Resources
 from aiida_robustwannier.workflows.wannierize import WannierizeWorkChain
 from tests.chain import load_pseudos, make_codes, silicon, with_system
 
@@ -89,6 +90,7 @@ def test_ultrasoft_potentials_get_a_denser_grid_and_a_sheet_its_coulomb_cutoff(b
         ({"overrides": with_system(input_dft="hse"), "kmesh": (4, 4, 4)}, "mesh of the scf"),
         ({"overrides": {"scf": {"pw": {"parameters": {"SYSTEM": 3}}}}}, "SYSTEM is 3"),
         ({"overrides": {"max_jobs": 0}}, "1 or more"),
+        ({"options": Resources(ranks=2, options={"resources": [2]}).job_options()}, "num_machines: 2"),
         ({"parent": 7, "pseudos": None, "cutoff": None}, "finished scf"),
     ],
 )

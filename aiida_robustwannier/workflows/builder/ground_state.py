@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from aiida import orm
@@ -13,12 +13,9 @@ from ...calculations.structure import prepared_atoms
 from ...core.errors import InputError
 from ..decisions.espresso import can_cut_off_sheet
 from ..decisions.namelists import values_of
+from .choices import Choices
 from .pseudos import RELATIVISTIC_FAMILY, choose_cutoffs, load_family, pseudos_for, require_spin_orbit
 
-if TYPE_CHECKING:
-    from .inputs import Choices
-
-SPINS = ("none", "collinear", "spin-orbit")
 # The largest starting moment, as a share of the valence. From 1 on, pw.x 7 reads Bohr magnetons instead.
 LARGEST_SHARE = 0.99
 

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from math import isfinite
-from numbers import Integral, Real
+from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
@@ -14,7 +11,6 @@ from aiida.engine import ProcessBuilder
 from aiida.engine.processes.ports import PortNamespace
 from aiida_quantumespresso.workflows.protocols.utils import recursive_merge
 
-from ...calculations.gauge import split_parameters
 from ...core.errors import InputError
 from ...internals.private import inputs_of, update_builder
 from ..base.resources import for_scheduler
@@ -22,54 +18,11 @@ from ..base.restart import plain
 from ..decisions.espresso import why_never_unfold
 from ..decisions.hamiltonian import cell_keywords, names_hybrid
 from ..decisions.namelists import as_namelists
-from ..decisions.request import Request
 from ..pw.nodes import mesh_node
+from .choices import Choices
 from .codes import job_inputs, load_codes, memory_for_unfolding
-from .ground_state import SPINS, ground_state_inputs
+from .ground_state import ground_state_inputs
 from .overrides import read_as_fortran
-
-
-@dataclass(frozen=True, kw_only=True)
-class Choices:
-    """The keyword arguments of `get_builder_from_protocol`."""
-
-    pseudos: Any = None
-    """A family of aiida-pseudo or its label, or a mapping from elements or kind names to its UPF nodes."""
-    cutoff: float | None = None
-    """Of the wavefunctions, in Ry."""
-    kmesh: Sequence[int] | None = None
-    spin: str | None = None
-    """"none", "collinear" or "spin-orbit". By default it is collinear when there are magnetic moments."""
-    magnetic_moments: Mapping[str, float] | None = None
-    """The starting moment of each kind, in Bohr magnetons."""
-    keep_cell: bool = False
-    tolerance: float | None = None
-    gauge: Mapping[str, Any] | None = None
-    """minimize, real, split and seed."""
-    selection: Mapping[str, Any] | None = None
-    """The fields of `Request`."""
-    parent: Any = None
-    """A finished scf or nscf: the job, its restart work chain or its remote folder."""
-
-    def __post_init__(self) -> None:
-        for name, unit in (("cutoff", "Ry"), ("tolerance", "meV")):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, Real) and isfinite(value) and float(value) > 0):
-                raise InputError(f"the {name} is {value!r}; it must be a positive number of {unit}")
-        mesh = self.kmesh
-        if mesh is not None and (len(mesh) != 3 or not all(isinstance(n, Integral) and n > 0 for n in mesh)):
-            raise InputError(f"the k-mesh is {mesh!r}; it must be three positive integers")
-        if self.spin not in (None, *SPINS):
-            raise InputError(f"the spin is {self.spin!r}; it must be one of {', '.join(SPINS)}")
-        if self.parent is not None and (self.pseudos or self.cutoff or self.spin or self.magnetic_moments):
-            raise InputError(
-                "a finished scf or nscf fixes the pseudopotentials, cutoff and spin; leave them out"
-            )
-        if split_parameters(self.gauge or {})[0].real and self.spin == "spin-orbit":
-            raise InputError(
-                "spinors have no real Wannier functions; leave out `real` or spin-orbit coupling"
-            )
-        Request.from_dict(self.selection or {})
 
 
 def fill_builder(
@@ -82,9 +35,8 @@ def fill_builder(
     keywords: Mapping[str, Any],
 ) -> ProcessBuilder:
     """Return the builder. The protocol comes first, then the choices, and the overrides win over both."""
-    if unknown := sorted(set(keywords) - {field.name for field in fields(Choices)}):
-        raise InputError(f"{unknown[0]!r} is none of {', '.join(field.name for field in fields(Choices))}")
-    choices, loaded, overrides = Choices(**keywords), load_codes(codes), read_as_fortran(plain(overrides))
+    choices = Choices.from_dict({"protocol": protocol, **keywords})
+    loaded, overrides = load_codes(codes), read_as_fortran(plain(overrides))
     inputs = read_protocol(workchain, protocol)
     meta = inputs.pop("meta_parameters") | overrides.pop("meta_parameters", {})
     family, chosen_family = inputs.pop("pseudo_family"), overrides.pop("pseudo_family", None)

@@ -9,7 +9,7 @@ import numpy as np
 from ase.geometry import is_minkowski_reduced
 from numpy.typing import ArrayLike
 
-from ...core.options import Options
+from ...core.options import WINDOWS, Options
 from ...formats.handover import guided_input
 from .selection import Selection
 
@@ -23,7 +23,7 @@ FILES = {"write_hr": True, "write_xyz": True, "use_ws_distance": True}
 # What follows from the selection and the gauge, and would make the steps disagree if it were overridden.
 RESERVED = (
     *("num_wann", "num_bands", "exclude_bands", "mp_grid", "spinors", "gamma_only", "length_unit"),
-    *("dis_win_min", "dis_win_max", "dis_froz_min", "dis_froz_max", "dis_num_iter"),
+    *(*WINDOWS, "dis_num_iter"),
     *("guiding_centres", "auto_projections", "use_bloch_phases", "restart", "write_hr"),
 )
 

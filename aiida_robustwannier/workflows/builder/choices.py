@@ -1,0 +1,75 @@
+"""What a user chooses beside the protocol's inputs. It imports no AiiDA, so that the help is quick."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ...core.declaration import Declaration, Kind, choice, one_of, positive
+from ...core.errors import InputError
+from ..decisions.request import Request
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunChoices(Declaration):
+    """What `run` and `screen` take as flags, and hand to the builder under the same names."""
+
+    pseudos: Any = choice(
+        None,
+        Kind(str),
+        "A folder with one UPF file for each element, or an aiida-pseudo family. "
+        "Default: the protocol's family, or the only one installed.",
+        "DIR|FAMILY",
+    )
+    """The builder takes no folder, but also a mapping from elements or kind names to UPF nodes."""
+    protocol: str | None = choice(
+        None,
+        Kind(str, words=("fast", "balanced", "stringent")),
+        "Sets the meshes and thresholds. Default: balanced.",
+    )
+    kmesh: Sequence[int] | None = choice(
+        None,
+        Kind(int, "three positive integers", lambda mesh: min(mesh) > 0, length=3),
+        "The mesh of the Wannier functions, on the primitive cell.",
+        "A B C",
+    )
+    cutoff: float | None = choice(
+        None, positive("Ry"), "The plane-wave cutoff. Default: the pseudopotentials' own.", "RY"
+    )
+    tolerance: float | None = choice(
+        None, positive("meV"), "Refine until the band distance η is below this.", "MEV"
+    )
+    spin: str | None = choice(
+        None,
+        one_of("none", "collinear", "spin-orbit"),
+        "Default: collinear where the structure has magnetic moments.",
+    )
+    keep_cell: bool = choice(False, Kind(bool), "Do not reduce the structure to its primitive cell.")
+    """Its port checks it, and takes a node too."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices(RunChoices):
+    """The keyword arguments of `get_builder_from_protocol`."""
+
+    magnetic_moments: Mapping[str, float] | None = None
+    """The starting moment of each kind, in Bohr magnetons."""
+    gauge: Mapping[str, Any] | None = None
+    """The fields of `GaugeChoices`."""
+    selection: Mapping[str, Any] | None = None
+    """The fields of `Request`."""
+    parent: Any = None
+    """A finished scf or nscf: the job, its restart work chain or its remote folder."""
+
+    def __post_init__(self) -> None:
+        self.check()
+        if self.parent is not None and (self.pseudos or self.cutoff or self.spin or self.magnetic_moments):
+            raise InputError(
+                "a finished scf or nscf fixes the pseudopotentials, cutoff and spin; leave them out"
+            )
+        if (self.gauge or {}).get("real") and self.spin == "spin-orbit":
+            raise InputError(
+                "spinors have no real Wannier functions; leave out `real` or spin-orbit coupling"
+            )
+        Request.from_dict(self.selection or {})
