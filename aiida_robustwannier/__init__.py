@@ -4,8 +4,7 @@ The names below are the public Python interface to the method; `docs/reference.m
 They are imported on first use, so that the command line starts fast.
 """
 
-from importlib import import_module
-from typing import Any
+from .lazy import exports
 
 __version__ = "0.1.0"
 
@@ -26,11 +25,4 @@ _MODULES = {
     "formats.amn": ("write_amn",),
     "formats.seedname": ("read_seedname", "write_seedname"),
 }
-__all__ = [name for names in _MODULES.values() for name in names]
-
-
-def __getattr__(name: str) -> Any:
-    for module, names in _MODULES.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__all__, __getattr__ = exports(__name__, _MODULES)

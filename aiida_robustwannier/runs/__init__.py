@@ -3,31 +3,22 @@
 The names are imported on first use, so that a command's help does not wait for AiiDA.
 """
 
-from importlib import import_module
-from typing import Any
+from ..lazy import exports
 
 _MODULES = {
-    "Launcher": "launch",
-    "Resources": "settings",
-    "Settings": "settings",
-    "Source": "sources",
-    "collect_sources": "sources",
-    "export_run": "export",
-    "find_codes": "codes",
-    "find_family": "pseudos",
-    "open_profile": "profile",
-    "plot_run": "figures",
-    "run_here": "foreground",
-    "screen": "screening",
-    "summarise": "summary",
-    "summarise_group": "ledger",
-    "write_csv": "tables",
-    "write_html": "page",
+    "codes": ("find_codes",),
+    "export": ("export_run",),
+    "families": ("find_family",),
+    "figures": ("plot_run",),
+    "foreground": ("run_here",),
+    "launch": ("Launcher",),
+    "ledger": ("summarise_group",),
+    "page": ("write_html",),
+    "profile": ("open_profile",),
+    "screening": ("screen",),
+    "settings": ("Resources", "Settings"),
+    "sources": ("Source", "collect_sources"),
+    "summary": ("summarise",),
+    "tables": ("write_csv",),
 }
-__all__ = list(_MODULES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+__all__, __getattr__ = exports(__name__, _MODULES)

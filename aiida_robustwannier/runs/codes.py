@@ -7,39 +7,19 @@ import shutil
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from aiida import orm
-from aiida.common import MultipleObjectsError, NotExistent
+from aiida.common import NotExistent
 
 from ..core.errors import InputError
-from .localhost import OWN_MARK, is_this_machine, own_code, own_computer
+from ..workflows.builder.programs import PROGRAMS, REQUIRED, is_this_machine, load_code
+from .localhost import OWN_MARK, own_code, own_computer
 from .profile import exclusive, scripts_folder
 
 # AiiDA types the computer of every code as optional; those that are used here have one.
 Code = Any
-
-
-class Program(NamedTuple):
-    """A program of the chain. The first plugin is the one for codes that we register."""
-
-    executable: str
-    plugins: tuple[str, ...]
-    package: str
-    parallel: bool
-
-
-PROGRAMS = {
-    "pw": Program("pw.x", ("quantumespresso.pw",), "quantum-espresso", True),
-    "pw2wannier90": Program("pw2wannier90.x", ("quantumespresso.pw2wannier90",), "quantum-espresso", True),
-    "open_grid": Program("open_grid.x", ("quantumespresso.open_grid",), "quantum-espresso", True),
-    "wannier90": Program(
-        "wannier90.x", ("robustwannier.wannier90", "wannier90.wannier90"), "wannier90", False
-    ),
-    "gauge": Program("aiida-robustwannier", ("robustwannier.remote_gauge",), "", False),
-}
 ROLES = {plugin: role for role, program in PROGRAMS.items() for plugin in program.plugins}
-REQUIRED = ("pw", "pw2wannier90", "wannier90")
 
 
 def find_codes(
@@ -67,11 +47,7 @@ def find_codes(
 
 def _load_chosen(labels: Sequence[str]) -> dict[str, Code]:
     chosen: dict[str, Code] = {}
-    for label in labels:
-        try:
-            code = orm.load_code(label)
-        except (NotExistent, MultipleObjectsError, ValueError) as error:
-            raise InputError(f"--code {label!r} does not name one code; see `verdi code list`") from error
+    for code in map(load_code, labels):
         role = ROLES.get(code.default_calc_job_plugin or "")
         if role is None:
             raise InputError(

@@ -8,7 +8,6 @@ from copy import deepcopy
 from functools import cached_property
 from typing import Any
 
-import psutil
 from aiida import orm
 from aiida.engine import ProcessBuilder
 from aiida_pseudo.groups.family import PseudoPotentialFamily
@@ -16,17 +15,15 @@ from aiida_pseudo.groups.mixins import RecommendedCutoffMixin
 from aiida_quantumespresso.workflows.protocols.utils import recursive_merge
 
 from ..core.errors import InputError
+from ..workflows.builder.jobs import memory_here
+from ..workflows.builder.programs import is_this_machine
 from ..workflows.wannierize import WannierizeWorkChain
 from .codes import find_codes
+from .families import find_family
 from .foreground import rejections, run_here
-from .localhost import is_this_machine
 from .names import printable
-from .pseudos import find_family
 from .settings import Resources, Settings
 from .sources import Source, Start, key_suffix
-
-# The share of this machine's memory that all the runs on it may take together.
-MEMORY_SHARE = 0.7
 
 
 class Launcher:
@@ -57,9 +54,7 @@ class Launcher:
         overrides = deepcopy(self.settings.overrides)
         shared = runs_at_once > 1 and not self.resources.memory and is_this_machine(self.codes["pw"].computer)
         if shared and "open_grid" in self.codes:
-            # open_grid.x holds every wavefunction in memory; past this many GB the full mesh is computed.
-            memory = MEMORY_SHARE * psutil.virtual_memory().total / 1e9 / runs_at_once
-            overrides = recursive_merge({"open_grid": {"max_memory": round(memory, 1)}}, overrides)
+            overrides = recursive_merge({"open_grid": {"max_memory": memory_here(runs_at_once)}}, overrides)
         if self.resources.clean:
             overrides["clean_workdir"] = True
         if start.parent is None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from aiida import orm
 from aiida.manage.configuration import get_config
 
+from ..workflows.builder.programs import is_this_machine
 from .profile import current_profile
 
 OWN_COMPUTER = "robustwannier"
@@ -24,11 +25,6 @@ export OMPI_MCA_hwloc_base_binding_policy=none PRTE_MCA_hwloc_default_binding_po
 QUEUED_ENVIRONMENT = "export OMP_NUM_THREADS=${OMP_NUM_THREADS:-1}"
 # Most steps of a small crystal take about a second, and each look at the jobs starts a `ps`.
 JOB_POLL_SECONDS = 0.4
-
-
-def is_this_machine(computer: orm.Computer) -> bool:
-    """Tell whether jobs start at once on the machine that we run on, with no queue."""
-    return computer.transport_type == "core.local" and computer.scheduler_type == "core.direct"
 
 
 def own_computer() -> orm.Computer:

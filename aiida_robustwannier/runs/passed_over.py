@@ -28,7 +28,7 @@ def warn_of_passed_over(keywords: Mapping[str, str], inputs: Any) -> list[str]:
     lost = [
         f"{name} = {text}"
         for name, text in keywords.items()
-        if str(used.get(name)).lower() != str(from_fortran(text.strip("'\""))).lower()
+        if str(used.get(name)).lower() != str(from_fortran(text)).lower()
         and used.get(name) != from_fortran(text)
     ]
     if not lost:

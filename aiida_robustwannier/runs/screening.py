@@ -17,15 +17,15 @@ from aiida.engine import ProcessBuilder, Runner
 from ..core.errors import InputError, RobustWannierError
 from ..internals.runner import leave_to_daemon, local_runner
 from ..workflows.base.exit_codes import ENDINGS
+from ..workflows.builder.programs import is_this_machine
 from ..workflows.results import outcome
 from .daemon import Daemon
+from .families import FamilyError
 from .foreground import held_signals, instantiate
 from .launch import Launcher
 from .ledger import Ledger
-from .localhost import is_this_machine
 from .passed_over import passed_over_in
 from .profile import exclusive
-from .pseudos import FamilyError
 from .settings import DEFAULT_GROUP
 from .sources import Source
 from .summary import Summary, load_process, summary_of

@@ -14,6 +14,7 @@ from .decisions.hamiltonian import names_hybrid, why_without_effect
 from .decisions.namelists import as_namelists, is_set
 from .decisions.request import Request
 from .localize import CHANNEL_OUTPUTS, LocalizeWorkChain
+from .pw.audit import PW
 from .pw.nodes import calculation_of, stated_mesh
 from .pw.parent import INHERITED_PORTS
 from .states import StatesWorkChain
@@ -171,7 +172,7 @@ def _check_parent(folder: Any, _: Any) -> str | None:
     if folder is None:
         return None
     job = folder.creator
-    if job is None or job.process_type != "aiida.calculations:quantumespresso.pw" or not job.is_finished_ok:
+    if job is None or job.process_type != PW or not job.is_finished_ok:
         return f"RemoteData<{folder.pk}> is not the folder of a pw.x calculation that finished without error"
     calculation = calculation_of(job)
     if calculation not in ("scf", "nscf"):

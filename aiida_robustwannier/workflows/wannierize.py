@@ -66,7 +66,7 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
     @classmethod
     def get_protocol_filepath(cls) -> Path:
         """Return the file of the protocols."""
-        return Path(__file__).with_name("protocols.yaml")
+        return Path(__file__).parent / "builder" / "protocols.yaml"
 
     @classmethod
     def get_builder_from_protocol(

@@ -20,8 +20,8 @@ from ..decisions.hamiltonian import cell_keywords, names_hybrid
 from ..decisions.namelists import as_namelists
 from ..pw.nodes import mesh_node
 from .choices import Choices
-from .codes import job_inputs, load_codes, memory_for_unfolding
 from .ground_state import ground_state_inputs
+from .jobs import job_inputs, load_codes, memory_for_unfolding
 from .overrides import read_as_fortran
 
 

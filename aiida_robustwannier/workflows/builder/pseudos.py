@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
-from aiida.common import NotExistent
 from aiida_pseudo.groups.family import PseudoPotentialFamily
 
 from ...core.errors import InputError
@@ -17,25 +16,34 @@ INSTALL = {
     "SSSP/1.3/PBEsol/precision": "aiida-pseudo install sssp -x PBEsol -p precision",
     "PseudoDojo/0.4/PBEsol/FR/standard/upf": "aiida-pseudo install pseudo-dojo -x PBEsol -r FR -f upf",
 }
+DEFAULT_FAMILY = "SSSP/1.3/PBEsol/efficiency"
 RELATIVISTIC_FAMILY = "PseudoDojo/0.4/PBEsol/FR/standard/upf"
 # ecutrho over ecutwfc: exact for norm-conserving potentials, and usual for the others.
 NORM_CONSERVING_RATIO, AUGMENTED_RATIO = 4, 8
+
+
+def installed_families() -> dict[str, PseudoPotentialFamily]:
+    """Return the families in the profile, by their labels."""
+    families = orm.QueryBuilder().append(PseudoPotentialFamily).all(flat=True)
+    return {family.label: family for family in families}
+
+
+def install_command(label: str) -> str:
+    """Return the command that installs a family, in quotes for a message."""
+    return f"`{INSTALL.get(label, 'aiida-pseudo install family FOLDER LABEL -P pseudo.upf')}`"
 
 
 def load_family(family: Any) -> PseudoPotentialFamily:
     """Return the family with a label, or the family itself."""
     if isinstance(family, PseudoPotentialFamily):
         return family
-    try:
-        return orm.QueryBuilder().append(PseudoPotentialFamily, filters={"label": str(family)}).one()[0]
-    except NotExistent:
-        installed = orm.QueryBuilder().append(PseudoPotentialFamily, project="label").all(flat=True)
-        command = INSTALL.get(str(family), "aiida-pseudo install family FOLDER LABEL -P pseudo.upf")
-        others = f", or use one of {', '.join(sorted(installed))}" if installed else ""
-        raise InputError(
-            f"the pseudopotential family {str(family)!r} is not installed; "
-            f"install it with `{command}`{others}"
-        ) from None
+    if (label := str(family)) in (installed := installed_families()):
+        return installed[label]
+    others = f", or use one of {', '.join(sorted(installed))}" if installed else ""
+    raise InputError(
+        f"the pseudopotential family {label!r} is not installed; "
+        f"install it with {install_command(label)}{others}"
+    )
 
 
 def pseudos_for(structure: orm.StructureData, source: Any) -> dict[str, Any]:
@@ -81,7 +89,7 @@ def require_spin_orbit(pseudos: Mapping[str, Any]) -> None:
         names = ", ".join(sorted({pseudo.filename for pseudo in pseudos.values()}))
         raise InputError(
             f"spin-orbit coupling needs fully relativistic pseudopotentials, and none of {names} is; "
-            f"install a family of them with `{INSTALL[RELATIVISTIC_FAMILY]}`"
+            f"install a family of them with {install_command(RELATIVISTIC_FAMILY)}"
         )
 
 

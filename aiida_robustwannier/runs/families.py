@@ -9,16 +9,14 @@ import math
 import re
 from pathlib import Path
 
-from aiida import orm
 from aiida_pseudo.data.pseudo import UpfData
 from aiida_pseudo.groups.family import CutoffsPseudoPotentialFamily, PseudoPotentialFamily
 
 from ..core.errors import InputError
-from ..workflows.builder.pseudos import INSTALL
+from ..workflows.builder.pseudos import DEFAULT_FAMILY, install_command, installed_families
 from .names import seedname
 from .profile import exclusive
 
-DEFAULT_FAMILY = next(iter(INSTALL))
 FOLDER_PREFIX = "robustwannier/pseudos/"
 CUTOFF_KEYS = ("cutoff_wfc", "cutoff_rho")
 # The name goes into pw.x's input, which keeps 80 characters of it and knows no escapes.
@@ -38,8 +36,7 @@ def find_family(source: str | Path | None = None, preferred: str = DEFAULT_FAMIL
         return import_folder(Path(source))
     if source is not None and Path(source).exists():
         raise FamilyError(f"--pseudos {source} is a file; give the folder that holds one UPF file an element")
-    families = orm.QueryBuilder().append(PseudoPotentialFamily).all(flat=True)
-    labelled = {family.label: family for family in families if family.pseudo_type == "pseudo.upf"}
+    labelled = {name: one for name, one in installed_families().items() if one.pseudo_type == "pseudo.upf"}
     installed = sorted(label for label in labelled if not label.startswith(FOLDER_PREFIX))
     if (label := preferred if source is None else str(source)) in labelled:
         return labelled[label]
@@ -51,7 +48,7 @@ def find_family(source: str | Path | None = None, preferred: str = DEFAULT_FAMIL
     choice = f"one of the families {', '.join(installed)}, or " if installed else ""
     raise FamilyError(
         f"{problem}. Give --pseudos {choice}a folder of UPF files, or install a family with "
-        f"`{INSTALL[preferred]}`"
+        f"{install_command(preferred)}"
     )
 
 
@@ -66,15 +63,14 @@ def import_folder(folder: Path) -> PseudoPotentialFamily:
     if not contents:
         raise FamilyError(
             f"{folder} holds no .upf file. Put one there for each element, or install a family with "
-            f"`{INSTALL[DEFAULT_FAMILY]}`"
+            f"{install_command(DEFAULT_FAMILY)}"
         )
     digests = sorted(hashlib.sha256(content).digest() for content in [*contents.values(), hints or b""])
     name = seedname(folder.resolve().name)
     label = f"{FOLDER_PREFIX}{name}-{hashlib.sha256(b''.join(digests)).hexdigest()[:12]}"
     with exclusive("pseudos", wait=True):
-        query = orm.QueryBuilder().append(PseudoPotentialFamily, filters={"label": label})
-        if family := query.first(flat=True):
-            return family
+        if label in (installed := installed_families()):
+            return installed[label]
         pseudos = _parse_pseudos(contents)
         cutoffs = None if hints is None else _parse_cutoffs(folder / "cutoffs.json", hints, list(pseudos))
         return _store_family(label, list(pseudos.values()), cutoffs)

@@ -1,4 +1,4 @@
-"""The codes of a run, and the options of their jobs."""
+"""The code, the options and the memory of each job of a run."""
 
 from __future__ import annotations
 
@@ -7,15 +7,15 @@ from typing import Any
 
 import psutil
 from aiida import orm
-from aiida.common import MultipleObjectsError, NotExistent
 
 from ...core.errors import InputError
 from ..base.resources import for_one_process, for_scheduler
 from ..wannier90 import calculation_for
+from .programs import PROGRAMS, REQUIRED, is_this_machine, load_code
 
-REQUIRED, OPTIONAL = ("pw", "pw2wannier90", "wannier90"), ("open_grid", "gauge")
-# The share of memory that open_grid.x may take: of this machine, which other runs use too, and of a node.
-LOCAL_SHARE, NODE_SHARE = 0.4, 0.7
+# open_grid.x holds every wavefunction in memory, and past its share the full mesh is computed instead.
+# That is a share of what the runs have to themselves, or a smaller one beside work that we know nothing of.
+OWN_SHARE, GUEST_SHARE = 0.7, 0.4
 
 
 def load_codes(codes: Mapping[str, Any]) -> dict[str, orm.AbstractCode]:
@@ -23,11 +23,12 @@ def load_codes(codes: Mapping[str, Any]) -> dict[str, orm.AbstractCode]:
     given = {name: code for name, code in codes.items() if code is not None}
     if missing := [name for name in REQUIRED if name not in given]:
         raise InputError(f"there is no code for {missing[0]}; the codes must map {', '.join(REQUIRED)}")
-    if unknown := sorted(set(given) - {*REQUIRED, *OPTIONAL}):
-        raise InputError(
-            f"no code for {unknown[0]!r} is used; the codes are {', '.join(REQUIRED + OPTIONAL)}"
-        )
-    loaded = {name: _load(name, code) for name, code in given.items()}
+    if unknown := sorted(set(given) - set(PROGRAMS)):
+        raise InputError(f"no code for {unknown[0]!r} is used; the codes are {', '.join(PROGRAMS)}")
+    loaded = {name: load_code(code) for name, code in given.items()}
+    for name, code in loaded.items():
+        if code.computer is None:
+            raise InputError(f"the code {code.label} for {name} has no computer; use an installed code")
     calculation_for(loaded["wannier90"])
     # Without a remote gauge the overlaps pass through the database, so Wannier90 may then run anywhere.
     together = [name for name in loaded if name != "wannier90" or "gauge" in loaded]
@@ -57,19 +58,11 @@ def memory_for_unfolding(code: Any, options: Mapping[str, Any]) -> float | None:
     """Return the GB that open_grid.x may take, where the job's options or the computer tell."""
     machines = int((options.get("resources") or {}).get("num_machines") or 1)
     if kilobytes := options.get("max_memory_kb") or code.computer.get_default_memory_per_machine():
-        return round(NODE_SHARE * machines * kilobytes / 1e6, 1)
-    if (code.computer.transport_type, code.computer.scheduler_type) == ("core.local", "core.direct"):
-        return round(LOCAL_SHARE * psutil.virtual_memory().total / 1e9, 1)
-    return None
+        return round(OWN_SHARE * machines * kilobytes / 1e6, 1)
+    return memory_here() if is_this_machine(code.computer) else None
 
 
-def _load(name: str, code: Any) -> Any:
-    try:
-        loaded = code if isinstance(code, orm.AbstractCode) else orm.load_code(code)
-    except (NotExistent, MultipleObjectsError, TypeError, ValueError) as error:
-        raise InputError(
-            f"the code {code!r} for {name} cannot be loaded: {error}; see `verdi code list`"
-        ) from None
-    if loaded.computer is None:
-        raise InputError(f"the code {loaded.label} for {name} has no computer; use an installed code")
-    return loaded
+def memory_here(runs_at_once: int = 1) -> float:
+    """Return the GB that open_grid.x may take on this machine: in a lone run, or in each run of a screen."""
+    share = GUEST_SHARE if runs_at_once == 1 else OWN_SHARE / runs_at_once
+    return round(share * psutil.virtual_memory().total / 1e9, 1)

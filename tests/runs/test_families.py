@@ -3,7 +3,7 @@ import json
 import pytest
 
 from aiida_robustwannier.core.errors import InputError
-from aiida_robustwannier.runs.pseudos import find_family
+from aiida_robustwannier.runs.families import find_family
 from tests.commands import PSEUDOS, pseudo_folder
 
 pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("aiida_profile")]
