@@ -23,6 +23,7 @@ _MODULES = {
     "core.numerics.threads": ("use_threads",),
     "core.wannierize": ("wannierize",),
     "formats.amn": ("write_amn",),
+    "formats.neighbours": ("choose_neighbours",),
     "formats.seedname": ("read_seedname", "write_seedname"),
 }
 __all__, __getattr__ = exports(__name__, _MODULES)

@@ -106,6 +106,15 @@ class Mesh:
         )
         return ((i[:, None] * self.shape[1] + j)[..., None] * self.shape[2] + m).ravel()
 
+    def neighbour_table(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return j (nk, nb) and G (nk, nb, 3) with k + step = listed[j] + G, for each listed k-point.
+
+        `steps` are integers, (nb, 3) or (nk, nb, 3).
+        """
+        reached = _indices(self.shape)[self.order, None] + steps
+        index = np.argsort(self.order)[self._flatten(reached.reshape(-1, 3))].reshape(self.size, -1)
+        return index, np.rint(self.listed[:, None] + steps / self.shape - self.listed[index]).astype(int)
+
     def to_mesh_order(self, array: np.ndarray) -> np.ndarray:
         """Return a copy in mesh order of an array whose first axis is in the listed order."""
         return array[np.argsort(self.order)]

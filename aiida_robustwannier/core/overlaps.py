@@ -2,15 +2,29 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .errors import InputError
+from .links.damage import check_matrices
 from .mesh import Mesh
 from .numerics.linalg import adjoint
 from .stencil import Stencil
+
+
+class Atoms(NamedTuple):
+    """The atoms of the cell."""
+
+    symbols: tuple[str, ...]
+    """An element's symbol, with any tag that tells its kinds apart: Si, Fe1."""
+    positions: np.ndarray
+    """(atoms, 3) Cartesian, in Å."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +42,49 @@ class Overlaps:
     spinors: bool = False
     gamma_only: bool = False
     """The states are real and at Γ alone; Wannier90 then takes only a real gauge."""
+    atoms: Atoms | None = None
+
+    @classmethod
+    def from_arrays(
+        cls,
+        cell: ArrayLike,
+        kpoints: ArrayLike,
+        matrices: ArrayLike,
+        *,
+        neighbours: ArrayLike | None = None,
+        shifts: ArrayLike | None = None,
+        bvectors: ArrayLike | None = None,
+        energies: ArrayLike | None = None,
+        spinors: bool = False,
+        atoms: tuple[Sequence[str], ArrayLike] | None = None,
+    ) -> Overlaps:
+        """Return the overlaps in arrays, checked as those of an .mmn are. Doubts are Python warnings.
+
+        `cell` has the lattice vectors as rows, in Å, and `kpoints` (nk, 3) is a whole mesh in reduced
+        coordinates and any order. In that order, `matrices[k, b, m, n]` is ⟨u_m,k|u_n,k+b⟩, for both of ±b
+        or for one, and `energies` is (nk, bands) in eV. Either k + b = `kpoints[neighbours[k, b]] +
+        shifts[k, b]`, or b is in `bvectors`, (nb, 3) or (nk, nb, 3), Cartesian in 1/Å. `atoms` is a pair of
+        the symbols and the Cartesian positions in Å.
+        """
+        from .arguments import as_numbers
+        from .links.arrays import gather_arrays
+        from .links.sanity import accept_links
+
+        lattice, mesh = as_numbers(cell, "cell"), Mesh.from_kpoints(as_numbers(kpoints, "kpoints"))
+        links = gather_arrays(lattice, mesh, matrices, neighbours, shifts, bvectors)
+        stencil, accepted, doubts = accept_links(links, lattice, isolated=False)
+        if energies is not None:
+            shape = mesh.size, accepted.shape[-1]
+            energies = mesh.to_mesh_order(as_numbers(energies, "energies", shape=shape))
+        if not isinstance(spinors, bool | np.bool_):
+            raise InputError(f"spinors is {spinors!r}; give True or False")
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=2)
+        return cls(lattice, mesh, stencil, accepted, energies, bool(spinors), atoms=_as_atoms(atoms))
+
+    def check(self) -> None:
+        """Refuse overlaps that no states can have."""
+        check_matrices(self.mesh, self.stencil, self.matrices)
 
     @property
     def num_bands(self) -> int:
@@ -73,3 +130,15 @@ class Overlaps:
         for b, there in enumerate(self.neighbours):
             np.matmul(left @ self.matrices[b], gauge[there], out=matrices[b])
         return replace(self, matrices=matrices, energies=None)
+
+
+def _as_atoms(atoms: tuple[Sequence[str], ArrayLike] | None) -> Atoms | None:
+    from .arguments import as_numbers
+
+    if atoms is None:
+        return None
+    symbols = atoms[0] if isinstance(atoms, tuple | list) and len(atoms) == 2 else None
+    if not np.iterable(symbols) or isinstance(symbols, str) or not all(isinstance(s, str) for s in symbols):
+        raise InputError("atoms is not a pair of a list of symbols and an array of Cartesian positions")
+    names = tuple(map(str, symbols))
+    return Atoms(names, as_numbers(atoms[1], "the array of the atoms' positions", shape=(len(names), 3)))

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .damage import check_overlaps
 from .entangled.windows import Windows, find_windows
 from .errors import InputError
 from .numerics.linalg import adjoint
@@ -43,7 +42,7 @@ def diagnose_projection(
 
     With fewer functions than bands, A is first confined to the windows of `options`, as in Wannier90.
     """
-    check_overlaps(overlaps)
+    overlaps.check()
     matrices = np.asarray(projections, complex)
     size, bands = overlaps.mesh.size, overlaps.num_bands
     if matrices.shape[:-1] != (size, bands) or not 1 <= matrices.shape[-1] <= bands:

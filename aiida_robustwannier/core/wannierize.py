@@ -7,7 +7,6 @@ from itertools import zip_longest
 
 import numpy as np
 
-from .damage import check_overlaps
 from .errors import InputError, NotRealError, RobustWannierError
 from .localization.isolated import localize
 from .localization.minimize import Progress
@@ -26,7 +25,7 @@ def wannierize(
     NotRealError, each with the report so far, and InputError or WindowError for damaged overlaps and for
     options that cannot be met.
     """
-    check_overlaps(overlaps)
+    overlaps.check()
     options = options or Options()
     rng = np.random.default_rng(options.seed)
     size = options.num_wann or overlaps.num_bands

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from pathlib import Path
 
 import numpy as np
 
+from ..core.errors import InputError
+from ..core.links.gather import Blocks, Links, Origin, gather_links
+from ..core.mesh import Mesh
 from ..core.numerics.linalg import adjoint
 from ..core.overlaps import Overlaps
+from ..core.stencil import Stencil
 from .atomic import atomic_write
 from .digits import WIDTH, format_complex, format_integers
 from .fixed import INDEX_WIDTH, LONGEST_LINE, decimal_columns, read_columns
@@ -18,19 +22,9 @@ from .rows import PIECE_LINES, has_more, parse_plain, read_record, read_rows, re
 from .source import PathLike, Source
 from .unformatted import Unformatted
 
+KEPT_BYTES = 2**24
 _HEAD = "a line of five integers (two k-points and a shift)"
 _VALUE = "an overlap (a real and an imaginary part)"
-
-
-class Blocks(NamedTuple):
-    """Some consecutive blocks of the file."""
-
-    heads: np.ndarray
-    """(blocks, 5) The two k-points, counted from 1, and the shift."""
-    transposed: np.ndarray
-    """(blocks, bands, bands) The transposes of M, which is the order of the file."""
-    lines: np.ndarray
-    """(blocks,) The line of each head; zero in a binary file."""
 
 
 class MmnReader:
@@ -61,6 +55,31 @@ class MmnReader:
                 f"the header gives {promise}; the limits are {MAX_BANDS}, {MAX_KPOINTS} and {MAX_NEIGHBOURS}",
                 self.line,
             )
+
+    def read_links(self, cell: np.ndarray, mesh: Mesh, setup: Path, steering: str = "") -> Links:
+        """Read all blocks.
+
+        `setup` is the file that gave the cell and the k-points, and `steering` its keywords that choose the
+        neighbours by hand.
+        """
+
+        def fit(steps: np.ndarray) -> Stencil:
+            try:
+                return Stencil.from_steps(cell, mesh.shape, steps)
+            except InputError as error:
+                cause = f"it does not fit {setup}: {error}"
+                if steering:
+                    cause = (
+                        f"{str(error).partition(';')[0]}, because of {steering} in {setup}; remove that, "
+                        "and run wannier90.x -pp and the DFT code's interface again"
+                    )
+                raise self.source.error(cause) from None
+
+        # Freeing one large block makes glibc keep freed memory from then on. Otherwise it returns the
+        # temporaries of each piece to the system, and faulting them in again costs a third of the time.
+        np.empty(KEPT_BYTES, np.uint8)
+        origin = Origin(self.source.path, str(setup), 1, "line {}".format, "write the file again")
+        return gather_links(self.blocks(), self.num_neighbours, mesh, fit, origin)
 
     def blocks(self) -> Iterator[Blocks]:
         """Yield all blocks."""
@@ -152,9 +171,7 @@ def write_mmn(path: PathLike, overlaps: Overlaps, force: bool = False) -> None:
     mesh, size = overlaps.mesh, overlaps.num_bands**2
     steps = overlaps.stencil.steps
     steps = steps if overlaps.gamma_only else np.concatenate([steps, -steps])
-    there = np.array([mesh.shifted(step)[mesh.order] for step in steps]).T
-    place = np.argsort(mesh.order)[there]
-    shifts = np.rint(mesh.listed[:, None] + steps / mesh.shape - mesh.listed[place]).astype(int)
+    place, shifts = mesh.neighbour_table(steps)
     here = np.broadcast_to(np.arange(mesh.size)[:, None], place.shape)
     heads = np.concatenate([here[..., None] + 1, place[..., None] + 1, shifts], axis=-1)
     largest = max(mesh.size, 10 * int(np.abs(shifts).max()))
@@ -165,7 +182,7 @@ def write_mmn(path: PathLike, overlaps: Overlaps, force: bool = False) -> None:
         count = max(PIECE_LINES // (size * len(steps)), 1)
         for start in range(0, mesh.size, count):
             piece = slice(start, start + count)
-            matrices = _both_ways(overlaps, mesh.order[piece], there[piece])
+            matrices = _both_ways(overlaps, mesh.order[piece], mesh.order[place[piece]])
             file.write(_format_blocks(format_integers(heads[piece], largest), matrices).data)
 
 

@@ -1,149 +1,71 @@
-"""Lay the blocks of an .mmn, in whatever order they come, on the mesh and on half the stencil."""
+"""The neighbours that wannier90.x chooses for a cell and mesh, so that it accepts overlaps on them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
+from itertools import combinations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..core.errors import InputError
+from ..core.arguments import as_numbers
 from ..core.mesh import Mesh
-from ..core.stencil import Stencil
-from .mmn import Blocks, MmnReader
-from .source import file_error
+from ..core.stencil import SHELL_TOLERANCE, is_forward, reciprocal_cell
+from .shells import choose_shells, list_steps
 
-KEPT_BYTES = 2**24
-# A step is packed into one integer, whose sign and order are those of the step. No real one is longer.
-LONGEST_STEP = 2**19
-_PACKING = np.array([(4 * LONGEST_STEP) ** 2 // 2, 2 * LONGEST_STEP + 1, 1])
-
-
-@dataclass(frozen=True, eq=False)
-class Links:
-    """The overlaps of a file, with what the checks need to know of where they came from."""
-
-    path: Path
-    stencil: Stencil
-    matrices: np.ndarray
-    """(nb, nk, bands, bands) The mean of M(k, b) and M(k+b, −b)† where the file has both."""
-    squares: np.ndarray
-    """(2, nb, nk) The squared Frobenius norms of these two, or NaN for one that the file lacks."""
-    lines: np.ndarray
-    """(2, nb, nk) Their lines in the file, or zero."""
+# A search that has met this many shells, or steps, is lost in the plane of a very uneven mesh.
+MOST_SHELLS = 500
+MOST_CANDIDATES = 50_000
+# Wannier90 passes over shells that are parallel to earlier ones, so it may go this many times further
+# than a complete stencil needs.
+SEARCH_RADIUS = 3.01
 
 
-def read_links(reader: MmnReader, cell: np.ndarray, mesh: Mesh, origin: Path, steering: str = "") -> Links:
-    """Read all blocks.
+def choose_neighbours(cell: ArrayLike, kpoints: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `neighbours` (nk, nb) and `shifts` (nk, nb, 3) to compute for `Overlaps.from_arrays`.
 
-    `origin` is the file that gave the cell and the k-points, and `steering` its keywords that choose the
-    neighbours by hand.
+    They hold one of each pair ±b, which is all that is needed. `kpoints` is a whole mesh, in any order.
     """
-    # Freeing one large block makes glibc keep freed memory from then on. Otherwise it returns the
-    # temporaries of each piece to the system, and faulting them in again costs a third of the time.
-    np.empty(KEPT_BYTES, np.uint8)
-    placer = _Placer(reader, mesh, origin)
-    pieces = reader.blocks()
-    waiting = placer.find_steps(pieces)
-    links = placer.allocate(cell, steering)
-    while waiting:
-        placer.place(waiting.pop(0), links)
-    for piece in pieces:
-        placer.place(piece, links)
-    return links
+    mesh = Mesh.from_kpoints(as_numbers(kpoints, "kpoints"))
+    return mesh.neighbour_table(choose_steps(as_numbers(cell, "cell"), mesh.shape)[0])
 
 
-class _Placer:
-    def __init__(self, reader: MmnReader, mesh: Mesh, origin: Path) -> None:
-        self.reader, self.mesh, self.origin = reader, mesh, origin
-        self.offsets = np.rint((mesh.listed - mesh.origin) * mesh.shape).astype(int).T.copy()
-        self.steps: dict[int, np.ndarray] = {}
+def choose_steps(cell: np.ndarray, shape: tuple[int, int, int]) -> tuple[np.ndarray, int | None]:
+    """Return (nb, 3), one integer step of each pair ±b, and the `search_shells` that finds them.
 
-    def find_steps(self, pieces: Iterator[Blocks]) -> list[Blocks]:
-        """Read until every step has occurred, usually at the first k-point, and return what was read."""
-        waiting = []
-        for piece in pieces:
-            waiting.append(piece)
-            steps = self._steps(piece)
-            for row, key in enumerate((_PACKING @ steps).tolist()):
-                self.steps.setdefault(key, steps[:, row])
-                if len(self.steps) == self.reader.num_neighbours:
-                    return waiting
-        return waiting
+    Where Wannier90's search cannot succeed that is None, and the steps are those of Selling's
+    decomposition, which satisfy Σ w b bᵀ = 1 on any lattice.
+    """
+    basis = reciprocal_cell(cell) / np.array(shape)[:, None]
+    fallback = _decompose(basis)
+    radius = SEARCH_RADIUS * np.linalg.norm(fallback @ basis, axis=1).max()
+    shells = _list_shells(basis, radius)
+    if chosen := choose_shells(np.vstack([shell, -shell]) @ basis for shell in shells):
+        return np.vstack([shells[n] for n in chosen]), chosen[-1] + 1
+    return fallback, None
 
-    def allocate(self, cell: np.ndarray, steering: str) -> Links:
-        """Return links with room for the steps that were found."""
-        try:
-            stencil = Stencil.from_steps(cell, self.mesh.shape, list(self.steps.values()))
-        except InputError as error:
-            cause = f"it does not fit {self.origin}: {error}"
-            if steering:
-                cause = (
-                    f"{str(error).partition(';')[0]}, because of {steering} in {self.origin}; remove that, "
-                    "and run wannier90.x -pp and the DFT code's interface again"
-                )
-            raise file_error(self.reader.source.path, cause) from None
-        self.keys = np.array(sorted(self.steps))
-        self.slots = np.searchsorted(stencil.steps @ _PACKING, np.abs(self.keys))
-        self.shares = np.where(np.isin(-self.keys, self.keys), 0.5, 1.0)
-        shape, bands = (len(stencil.steps), self.mesh.size), self.reader.num_bands
-        matrices = np.zeros((*shape, bands, bands), complex)
-        squares = np.full((2, *shape), np.nan)
-        return Links(self.reader.source.path, stencil, matrices, squares, np.zeros((2, *shape), int))
 
-    def place(self, piece: Blocks, links: Links) -> None:
-        """Add the blocks to the links that they belong to."""
-        keys = _PACKING @ self._steps(piece)
-        kinds = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
-        if (strange := self.keys[kinds] != keys).any():
-            raise self._error(
-                piece,
-                strange,
-                f"is a step that the first k-point lacks, going by the k-points of {self.origin}; the two "
-                "files are from different runs, or list the k-points in different orders",
-            )
-        backward = keys < 0
-        start = self.mesh.order[np.where(backward, piece.heads[:, 1], piece.heads[:, 0]) - 1]
-        link = self.slots[kinds] * self.mesh.size + start
-        self._record(piece, link + backward * links.squares[0].size, links)
-        parts = piece.transposed.view(float).reshape(len(link), -1)
-        parts *= 0.5 if (self.shares == 0.5).all() else self.shares[kinds, None]
-        matrices = links.matrices.reshape(-1, *piece.transposed.shape[1:])
-        for chosen, turn in ((~backward, np.matrix_transpose), (backward, np.conj)):
-            rows = np.flatnonzero(chosen)
-            total = matrices.take(link[rows], axis=0)
-            total += turn(piece.transposed.take(rows, axis=0))
-            matrices[link[rows]] = total
+def _list_shells(basis: np.ndarray, radius: float) -> list[np.ndarray]:
+    """Return the forward steps within the radius, in shells of growing length."""
+    steps = list_steps(basis, radius, MOST_CANDIDATES)
+    lengths = np.linalg.norm(steps @ basis, axis=1)
+    kept = np.flatnonzero(is_forward(steps))
+    kept = kept[np.argsort(lengths[kept], kind="stable")]
+    # The last shell may be cut by the radius.
+    ends = np.flatnonzero(np.diff(lengths[kept]) > SHELL_TOLERANCE) + 1
+    return np.split(steps[kept], ends[:MOST_SHELLS])[:-1]
 
-    def _record(self, piece: Blocks, entries: np.ndarray, links: Links) -> None:
-        """Note the norm and line of each block. With no block twice, the count leaves none missing."""
-        squares, rows = links.squares.reshape(-1), np.arange(len(entries))
-        repeated = ~np.isnan(squares[entries])
-        squares[entries[::-1]] = rows[::-1]
-        if (repeated := repeated | (squares[entries] != rows)).any():
-            raise self._error(piece, repeated, "occurs twice, so another is missing; write the file again")
-        parts = piece.transposed.view(float).reshape(len(entries), -1)
-        with np.errstate(over="ignore"):
-            squares[entries] = np.einsum("bi,bi->b", parts, parts)
-        links.lines.reshape(-1)[entries] = piece.lines
 
-    def _steps(self, piece: Blocks) -> np.ndarray:
-        """Return (3, blocks), the step of each block on the mesh."""
-        ends, shifts = piece.heads.T[:2] - 1, piece.heads.T[2:]
-        if ends.min() < 0 or ends.max() >= self.mesh.size:
-            outside = ((ends < 0) | (ends >= self.mesh.size)).any(axis=0)
-            cause = f"names a k-point that is not among the {self.mesh.size} of {self.origin}"
-            raise self._error(piece, outside, f"{cause}; write the file again")
-        steps = self.offsets.take(ends[1], axis=1) - self.offsets.take(ends[0], axis=1)
-        steps += shifts.clip(-(2**31), 2**31) * np.array(self.mesh.shape)[:, None]
-        if (far := np.abs(steps) > LONGEST_STEP).any():
-            raise self._error(
-                piece, far.any(axis=0), "has a shift that is far too large; write the file again"
-            )
-        return steps
-
-    def _error(self, piece: Blocks, faulty: np.ndarray, cause: str) -> InputError:
-        row = int(faulty.argmax())
-        head = " ".join(map(str, piece.heads[row]))
-        return self.reader.source.error(f"the block '{head}' {cause}", int(piece.lines[row]))
+def _decompose(basis: np.ndarray) -> np.ndarray:
+    """Return the steps of Selling's decomposition of the identity; none has a negative weight."""
+    direct = np.linalg.inv(basis).T
+    superbase = np.vstack([np.eye(3, dtype=int), [-1, -1, -1]])
+    negligible = 1e-10 * (direct**2).sum(axis=1).min()
+    while True:
+        products = np.triu(superbase @ direct @ direct.T @ superbase.T, 1)
+        i, j = np.unravel_index(products.argmax(), products.shape)
+        if products[i, j] <= negligible:
+            break
+        superbase[[n for n in range(4) if n not in (i, j)]] += superbase[i]
+        superbase[i] *= -1
+    pairs = [pair for pair in combinations(range(4), 2) if products[pair] < -negligible]
+    return np.array([np.cross(*np.delete(superbase, pair, axis=0)) for pair in pairs])

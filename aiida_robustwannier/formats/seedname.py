@@ -3,28 +3,26 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..core.damage import check_overlaps
 from ..core.errors import InputError
+from ..core.links.gather import Links
+from ..core.links.sanity import accept_links
 from ..core.mesh import ROUNDING
 from ..core.overlaps import Overlaps
-from ..core.stencil import Stencil
 from .atomic import check_writable, write_text
 from .eig import read_eig, write_eig
 from .legibility import describe_eig, describe_mmn
 from .missing import missing_mmn, missing_win
 from .mmn import MmnReader, write_mmn
-from .neighbours import Links, read_links
 from .nnkp import Nnkp, read_nnkp, read_nnkp_geometry
-from .sanity import check_links
 from .settings import describe_steering, read_settings
 from .shells import DEFAULT_SHELLS, Surroundings
-from .source import COMPRESSED_SUFFIXES, PathLike, blame, file_error, find_file, open_source
+from .source import COMPRESSED_SUFFIXES, PathLike, file_error, find_file, open_source
 from .win import Win, format_win, read_win
 
 EXTENSIONS = (".win", ".mmn", ".nnkp", ".eig", ".amn", ".wout", ".chk")
@@ -87,18 +85,15 @@ def read_seedname(path: PathLike, *, need_energies: bool = False) -> Fileset:
         energies, hindrances = _read_energies(stem, eig, setup, reader.num_bands, needed)
         warnings += hindrances
         hindrances = describe_mmn(reader, stem) + (hindrances or describe_eig(eig, stem, win))
-        links = read_links(reader, setup.cell, setup.mesh, setup.path, describe_steering(win) if win else "")
+        links = reader.read_links(setup.cell, setup.mesh, setup.path, describe_steering(win) if win else "")
         warnings += reader.describe_oddities()
-    warnings += check_links(links, setup.mesh, isolated=not settings)
+    stencil, matrices, doubts = accept_links(links, setup.cell, isolated=not settings)
+    warnings += doubts
     warnings += _compare_nnkp(nnkp, win) if win and nnkp else []
     gamma_only = _is_gamma_only(setup, links, warnings)
-    overlaps = Overlaps(
-        setup.cell, setup.mesh, links.stencil, links.matrices, energies, setup.spinors, gamma_only
-    )
-    with blame(mmn):
-        check_overlaps(overlaps)
+    atoms = win.atoms if win else None
+    overlaps = Overlaps(setup.cell, setup.mesh, stencil, matrices, energies, setup.spinors, gamma_only, atoms)
     files = list(dict.fromkeys(filter(None, (setup.path, mmn, eig, nnkp))))
-    overlaps = _first_order(overlaps, warnings)
     return Fileset(stem, overlaps, settings, warnings, win, files, reader.num_neighbours, hindrances)
 
 
@@ -118,22 +113,11 @@ def _is_gamma_only(setup: Win | Nnkp, links: Links, warnings: list[str]) -> bool
     if (asymmetry := np.abs(links.matrices - links.matrices.swapaxes(2, 3)).max()) < REAL_STATES:
         return True
     warnings.append(
-        f"{links.path.name} is from a Γ-only run, but its states are not real (M and its transpose differ by "
-        f"{asymmetry:.2g}). The gauge is therefore complex, and wannier90.x with gamma_only will spoil it."
+        f"{links.origin.path.name} is from a Γ-only run, but its states are not real (M and its transpose "
+        f"differ by {asymmetry:.2g}). The gauge is therefore complex, and wannier90.x with gamma_only will "
+        "spoil it."
     )
     return False
-
-
-def _first_order(overlaps: Overlaps, warnings: list[str]) -> Overlaps:
-    """Drop the multiples 2b, 3b, ... of the steps, which only higher-order differences use."""
-    steps = overlaps.stencil.steps
-    multiples = np.concatenate([order * steps for order in range(2, len(steps) + 2)])
-    first = ~(steps[:, None] == multiples).all(axis=2).any(axis=1)
-    if 2 * first.sum() > len(steps):
-        return overlaps
-    warnings.append("The overlaps are for higher-order differences; the spread is that of the first order.")
-    stencil = Stencil.from_steps(overlaps.cell, overlaps.mesh.shape, steps[first])
-    return replace(overlaps, stencil=stencil, matrices=overlaps.matrices[first])
 
 
 def _compare_sizes(reader: MmnReader, setup: Win | Nnkp) -> None:
@@ -204,7 +188,8 @@ def write_seedname(
         "gamma_only": overlaps.gamma_only or None,
         "search_shells": shells if shells > DEFAULT_SHELLS else None,
     }
-    text = format_win(keywords | (parameters or {}), overlaps.cell, overlaps.mesh.listed)
+    atoms = zip(*overlaps.atoms, strict=True) if overlaps.atoms else ()
+    text = format_win(keywords | (parameters or {}), overlaps.cell, overlaps.mesh.listed, atoms)
     win, mmn, eig = (Path(f"{stem}.{extension}") for extension in ("win", "mmn", "eig"))
     paths = [win, mmn] if overlaps.energies is None else [win, mmn, eig]
     for path in paths:

@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 from ..core.errors import InputError
 from ..core.mesh import Mesh
 from ..core.options import WINDOWS
+from ..core.overlaps import Atoms
 from ..core.stencil import reciprocal_cell
-from .fortran import parse_integer
-from .keywords import Keywords, integer, logical, ranges, real, several
+from .fortran import parse_integer, parse_real
+from .keywords import Block, Keywords, integer, logical, ranges, real, several
 from .limits import MAX_KPOINTS
 from .nnkp import Nnkp, read_nnkp
 from .source import PathLike, blame, quote, read_text
@@ -42,6 +43,22 @@ class Win:
     windows: dict[str, float]
     """Those of `WINDOWS` that are set, in eV."""
     keywords: Keywords
+
+    @property
+    def atoms(self) -> Atoms | None:
+        """The atoms, or None where they are missing or unclear. The gauge does not depend on them."""
+        try:
+            (name,) = {"atoms_cart", "atoms_frac"} & set(self.keywords.blocks)
+            block, axes = self.keywords.block(name) or Block(0, ""), self.cell
+            if name == "atoms_cart":
+                is_atom = any(map(str.isdigit, block.split_first()[0].text))
+                block, scale = (block, 1.0) if is_atom else _split_unit(self.keywords, block)
+                axes = scale * np.eye(3)
+            rows = [several(str, 4)(row) for row in block.rows]
+            positions = np.array([[parse_real(word) for word in row[1:]] for row in rows]) @ axes
+        except (InputError, ValueError):
+            return None
+        return Atoms(tuple(row[0].capitalize() for row in rows), positions)
 
     def is_on(self, name: str) -> bool:
         """Return whether a switch is given, and is not plainly false."""
@@ -79,20 +96,26 @@ def _read_counts(keywords: Keywords) -> tuple[int, int]:
 
 
 def _read_cell(keywords: Keywords) -> np.ndarray:
-    block, scale = keywords.block("unit_cell_cart"), 1.0
+    block = keywords.block("unit_cell_cart")
     if block is None:
         raise keywords.error("the block unit_cell_cart is missing; add the three lattice vectors")
-    start, ((line, unit), rest) = block.line, block.split_first()
-    if unit and unit[0] not in "+-.0123456789":
-        if ("bohr" in unit) == ("ang" in unit):
-            raise keywords.error(f"the unit {quote(unit)} is neither ang nor bohr", line)
-        block, scale = rest, BOHR if "bohr" in unit else 1.0
+    start, (block, scale) = block.line, _split_unit(keywords, block)
     if len(block.rows) != 3:
         raise keywords.error(f"unit_cell_cart has {len(block.rows)} vectors; it needs three", start)
     cell = scale * keywords.vectors(block, "a lattice vector")
     with blame(keywords.path, start):
         reciprocal_cell(cell)
     return cell
+
+
+def _split_unit(keywords: Keywords, block: Block) -> tuple[Block, float]:
+    """Return a block without the line of its unit, and that unit in Å."""
+    (line, unit), rest = block.split_first()
+    if not unit or unit[0] in "+-.0123456789":
+        return block, 1.0
+    if ("bohr" in unit) == ("ang" in unit):
+        raise keywords.error(f"the unit {quote(unit)} is neither ang nor bohr", line)
+    return rest, BOHR if "bohr" in unit else 1.0
 
 
 def _compare_mesh(keywords: Keywords, nnkp: Nnkp) -> Mesh:

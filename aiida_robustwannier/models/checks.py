@@ -2,26 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.arguments import as_numbers
 from ..core.errors import InputError
 
 # No symmetry fixes these reduced points, so a property that holds at them is no accident.
 GENERIC_POINTS = np.array([[0.1372, 0.2941, 0.4173], [0.6827, 0.0913, 0.7759]])
-
-
-def as_numbers(values: Any, name: str, kind: type = float) -> np.ndarray:
-    """Return the values as an array of finite numbers, or say which argument is not one."""
-    try:
-        array: np.ndarray = np.asarray(values).astype(kind, casting="same_kind")
-    except (TypeError, ValueError):
-        raise InputError(f"{name} is not an array of {'real ' * (kind is float)}numbers") from None
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} holds a number that is not finite")
-    return array
 
 
 def as_kpoints(kpoints: ArrayLike, dimension: int) -> np.ndarray:

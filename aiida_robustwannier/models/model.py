@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.arguments import as_numbers
 from ..core.errors import InputError
 from ..core.mesh import Mesh, format_kpoint
 from ..core.overlaps import Overlaps
 from ..core.stencil import Stencil, reciprocal_cell
+from ..formats.neighbours import choose_steps
 from ..formats.seedname import write_seedname
 from ..formats.shells import DEFAULT_SHELLS
-from .checks import as_numbers
-from .neighbours import choose_steps
 from .states import States
 
 # Levels closer than this share of the spectrum's width are degenerate, and their states arbitrary.

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from scipy.constants import angstrom, e, hbar, m_e
 from scipy.linalg import eigh
 
+from ..core.arguments import as_numbers
 from ..core.errors import InputError
 from ..core.mesh import Mesh
 from ..core.numerics.linalg import adjoint
-from .checks import as_kpoints, as_numbers
+from .checks import as_kpoints
 from .model import Model
 from .potential import Potential, fourier_coefficients
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.arguments import as_numbers
 from ..core.errors import InputError
-from .checks import GENERIC_POINTS, as_numbers
+from .checks import GENERIC_POINTS
 
 Potential = Callable[[np.ndarray], ArrayLike] | Mapping[Any, complex] | ArrayLike
 

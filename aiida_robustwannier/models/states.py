@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.arguments import as_numbers
 from ..core.errors import InputError
 from ..core.numerics.linalg import adjoint
 from ..core.overlaps import Overlaps
 from ..core.spread import measure_spread
-from .checks import as_numbers
 
 if TYPE_CHECKING:
     from .model import Model

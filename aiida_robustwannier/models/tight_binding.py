@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.arguments import as_numbers
 from ..core.errors import InputError
 from ..core.mesh import Mesh, format_kpoint
 from ..core.numerics.linalg import adjoint
-from .checks import GENERIC_POINTS, as_kpoints, as_numbers
+from .checks import GENERIC_POINTS, as_kpoints
 from .model import Model
 
 # H(k) may miss a symmetry by this share of its largest element: an _hr.dat has six decimals.

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.arguments import as_numbers
 from ..core.interpolation.hamiltonian import Hamiltonian
 from ..core.stencil import reciprocal_cell
 from ..formats.fortran import parse_integer, parse_real
@@ -17,7 +18,6 @@ from ..formats.hr import read_hr
 from ..formats.keywords import logical
 from ..formats.source import blame, file_error, find_file, read_text
 from ..formats.win import Win, read_win
-from .checks import as_numbers
 from .tight_binding import TightBinding
 
 

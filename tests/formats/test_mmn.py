@@ -193,7 +193,7 @@ def test_a_header_beyond_the_machine_is_refused_before_memory_is_taken(tmp_path,
 
 
 def test_reading_holds_no_more_than_the_overlaps_and_a_few_pieces(tmp_path, monkeypatch):
-    monkeypatch.setattr("aiida_robustwannier.formats.neighbours.KEPT_BYTES", 0)
+    monkeypatch.setattr("aiida_robustwannier.formats.mmn.KEPT_BYTES", 0)
     monkeypatch.setattr(mmn, "PIECE_LINES", 512)
     stem = Sample((5, 5, 5), 16).save(tmp_path)
     tracemalloc.start()

@@ -210,3 +210,35 @@ def test_neighbours_that_span_no_volume_are_not_blamed_on_the_cell(tmp_path, ste
     sample = Sample((3, 3, 1), steps=STEPS[:steps])
     with pytest.raises(InputError, match=rf"x\.mmn: .*{message}"):
         sample.read(tmp_path, win=sample.win(extra))
+
+
+@pytest.mark.parametrize(
+    ("name", "rows"),
+    [
+        ("atoms_frac", "GA 0 0 0\nas1, 0.25, 0.25d0, .5"),
+        ("atoms_cart", "Ga 0 0 0\nAs1 0.75 0.825 1.85"),
+        ("atoms_cart", "Ang\nGa 0 0 0\nAs1 0.75 0.825 1.85 ! a comment"),
+        ("atoms_cart", "bohr\nGa 3*0\nAs1 1.4172946 1.5590241 3.4959934"),
+    ],
+)
+def test_the_atoms_are_read_in_cartesian_angstrom(tmp_path, name, rows):
+    sample = Sample()
+    atoms = sample.read(tmp_path, win=sample.win(f"begin {name}\n{rows}\nend {name}\n")).overlaps.atoms
+    assert atoms.symbols == ("Ga", "As1")
+    assert atoms.positions == pytest.approx(np.array([[0, 0, 0], [0.75, 0.825, 1.85]]))
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "",
+        "ang",
+        "Si 0 0",
+        "Si 1/4 0 0",
+        "nm\nSi 0 0 0",
+        "Si 0 0 0\nend atoms_cart\nbegin atoms_frac\nSi 0 0 0",
+    ],
+)
+def test_unclear_atoms_are_left_out_and_stop_nothing(tmp_path, rows):
+    sample = Sample()
+    assert sample.read(tmp_path, win=sample.win(f"begin atoms_cart\n{rows}\nend\n")).overlaps.atoms is None

@@ -8,6 +8,7 @@ import pytest
 
 from aiida_robustwannier import InputError, read_seedname, wannierize, write_amn
 from aiida_robustwannier.core.stencil import Stencil
+from aiida_robustwannier.formats.neighbours import choose_steps
 from aiida_robustwannier.models import (
     PlaneWave,
     TightBinding,
@@ -16,7 +17,6 @@ from aiida_robustwannier.models import (
     kane_mele,
     random_potential,
 )
-from aiida_robustwannier.models.neighbours import choose_steps
 from tests.reference_models import dirac
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.stencil import reciprocal_cell
-from ...models.neighbours import choose_steps
+from ...formats.neighbours import choose_steps
 from .report import Attempt
 
 # From 10,000 k-points on, pw2wannier90.x 6 runs its integers together, and wannier90.x cannot read them.

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.damage import LARGEST_SINGULAR_VALUE
-from ..core.mesh import Mesh, format_kpoint
-from ..core.numerics.linalg import adjoint
-from .neighbours import Links
-from .source import file_error
+from ..errors import InputError
+from ..mesh import format_kpoint
+from ..numerics.linalg import adjoint
+from ..stencil import Stencil
+from .damage import LARGEST_SINGULAR_VALUE, check_matrices
+from .gather import Links
 
 # Ultrasoft and PAW overlaps seldom pass one by more than this.
 SUSPECT_SINGULAR_VALUE = 1.05
@@ -27,40 +28,57 @@ KPOINTS_SHOWN = 4
 PIECE_VALUES = 2**14
 
 
-def check_links(links: Links, mesh: Mesh, isolated: bool) -> list[str]:
-    """Refuse overlaps that are not physical, and return warnings on doubtful ones."""
-    bands = links.matrices.shape[-1]
+def accept_links(links: Links, cell: np.ndarray, isolated: bool) -> tuple[Stencil, np.ndarray, list[str]]:
+    """Refuse overlaps that are not physical, and return the stencil and matrices to use, with warnings.
+
+    The multiples 2b, 3b, ... of the steps are dropped, since only higher-order differences use them.
+    """
+    warnings, steps = _check_values(links, isolated), links.stencil.steps
+    try:
+        check_matrices(links.mesh, links.stencil, links.matrices)
+    except InputError as error:
+        raise links.origin.error(str(error)) from None
+    multiples = np.concatenate([order * steps for order in range(2, len(steps) + 2)])
+    first = ~(steps[:, None] == multiples).all(axis=2).any(axis=1)
+    if 2 * first.sum() > len(steps):
+        return links.stencil, links.matrices, warnings
+    warnings.append("The overlaps are for higher-order differences; the spread is that of the first order.")
+    return Stencil.from_steps(cell, links.mesh.shape, steps[first]), links.matrices[first], warnings
+
+
+def _check_values(links: Links, isolated: bool) -> list[str]:
+    mesh, bands = links.mesh, links.matrices.shape[-1]
     if (huge := links.squares > bands * LARGEST_SINGULAR_VALUE**2).any():
         where = np.unravel_index(huge.argmax(), huge.shape)
         value = np.sqrt(links.squares[where] / bands)
-        raise _not_physical(links, mesh, f"{value:.3g} or more", where[2], links.lines[where])
-    warnings = _check_adjoints(links, mesh)
+        raise _not_physical(links, f"{value:.3g} or more", where[2], links.places[where])
+    warnings = _check_adjoints(links)
     smallest, largest = _singular_range(links.matrices.reshape(-1, bands, bands), isolated)
     b, k = divmod(int(largest.argmax()), mesh.size)
     if largest.max() > LARGEST_SINGULAR_VALUE:
-        raise _not_physical(links, mesh, f"{largest.max():.3g}", k, links.lines[:, b, k].max())
+        raise _not_physical(links, f"{largest.max():.3g}", k, links.places[:, b, k].max())
     if largest.max() > SUSPECT_SINGULAR_VALUE:
         warnings.append(
-            f"The overlaps in {links.path.name} have a singular value of {largest.max():.3f} at "
+            f"The overlaps in {links.origin.path.name} have a singular value of {largest.max():.3f} at "
             f"k = {format_kpoint(mesh.kpoints[k])}, where exact ones have none above 1, so the spreads may "
             "be too small; check the cutoffs and the pseudopotentials."
         )
     if isolated and smallest.min() < SMALL_SINGULAR_VALUE:
-        warnings.append(_describe_singular(links, mesh, smallest.reshape(-1, mesh.size)))
+        warnings.append(_describe_singular(links, smallest.reshape(-1, mesh.size)))
     return warnings
 
 
-def _not_physical(links: Links, mesh: Mesh, value: str, k: int | np.integer, line: Any) -> Exception:
-    return file_error(
-        links.path,
-        f"the overlaps at k = {format_kpoint(mesh.kpoints[k])} have a singular value of {value}, but those "
-        "of orthonormal states have none above 1; check the calculation and write the file again",
-        int(line),
+def _not_physical(links: Links, value: str, k: int | np.integer, place: Any) -> Exception:
+    return links.origin.error(
+        f"the overlaps at k = {format_kpoint(links.mesh.kpoints[k])} have a singular value of {value}, but "
+        f"those of orthonormal states have none above 1; check the calculation and {links.origin.remedy}",
+        int(place),
     )
 
 
-def _check_adjoints(links: Links, mesh: Mesh) -> list[str]:
+def _check_adjoints(links: Links) -> list[str]:
     """Compare the two halves of each link from their norms and their mean's, by the parallelogram law."""
+    mesh, origin = links.mesh, links.origin
     parts = links.matrices.view(float).reshape(*links.matrices.shape[:2], -1)
     squares = 2 * links.squares.sum(axis=0) - 4 * np.einsum("bki,bki->bk", parts, parts)
     squares[np.isnan(squares)] = 0
@@ -69,16 +87,16 @@ def _check_adjoints(links: Links, mesh: Mesh) -> list[str]:
     scale = np.sqrt(max(links.matrices.shape[-1] / MISMATCH_BANDS, 1))
     if mismatch <= SUSPECT_MISMATCH * scale:
         return []
-    first, second = sorted(links.lines[:, b, k].tolist())
+    first, second = sorted(links.places[:, b, k].tolist())
     there = mesh.shifted(links.stencil.steps[b])[k]
     cause = (
         f"the overlaps from k = {format_kpoint(mesh.kpoints[k])} to {format_kpoint(mesh.kpoints[there])} "
         f"differ by {mismatch:.2g} from the adjoint of those back"
-    ) + (f" (lines {first} and {second})" if first else "")
+    ) + (f" ({origin.locate(first)} and {origin.locate(second)})" if first else "")
     if mismatch > LARGEST_MISMATCH * scale:
-        remedy = "a block is transposed, damaged or from another run, so write the file again"
-        raise file_error(links.path, f"{cause}; {remedy}", first)
-    return [f"In {links.path.name}, {cause}; their mean is used."]
+        remedy = f"a block is transposed, damaged or from another run, so {origin.remedy}"
+        raise origin.error(f"{cause}; {remedy}", first)
+    return [f"In {origin.path.name}, {cause}; their mean is used."]
 
 
 def _singular_range(matrices: np.ndarray, both: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -116,7 +134,8 @@ def _is_positive(matrices: np.ndarray) -> bool:
     return True
 
 
-def _describe_singular(links: Links, mesh: Mesh, smallest: np.ndarray) -> str:
+def _describe_singular(links: Links, smallest: np.ndarray) -> str:
+    mesh = links.mesh
     listed = mesh.to_mesh_order(mesh.listed)
     count = np.count_nonzero(smallest < SMALL_SINGULAR_VALUE)
     worst = np.unravel_index(np.argsort(smallest, axis=None)[: min(count, KPOINTS_SHOWN)], smallest.shape)
