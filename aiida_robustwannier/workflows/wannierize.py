@@ -96,9 +96,7 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
         self.ctx.parent = self.inputs.get("parent_folder")
         self.ctx.structure, self.ctx.changes = self.inputs.structure, None
         if self.ctx.parent is None:
-            bound = cell_keywords(
-                self.inputs.get(name, {}).get("pw", {}) for name in ("scf", "nscf", "bands")
-            )
+            bound = cell_keywords(self.inputs)
             more: dict[str, Any] = {"keywords": orm.Dict(bound)} if bound else {}
             _, node = prepare_structure.run_get_node(self.inputs.structure, self.inputs.keep_cell, **more)
             if not node.is_finished_ok:

@@ -9,6 +9,7 @@ from plumpy import ensure_portal
 
 from aiida_robustwannier.internals.runner import kill
 from aiida_robustwannier.workflows.localize import LocalizeWorkChain
+from aiida_robustwannier.workflows.pw.routes import FULL_MESH, ROUTES, Route
 from aiida_robustwannier.workflows.results import outcome
 from aiida_robustwannier.workflows.states import StatesWorkChain
 from tests.chain import (
@@ -177,6 +178,15 @@ def test_an_inner_work_chain_that_excepts_is_422(finished, monkeypatch, inner):
     run = start_at("wannier90", finished)
     assert (run.exit_status, outcome(run).status) == (422, "failed")
     assert "the database is gone" in run.exit_message
+
+
+def test_a_route_decides_what_pw2wannier90_is_asked_for(finished, monkeypatch):
+    class WithUHU(Route):
+        keywords, extensions = Route.keywords | {"write_uhu": True}, (*Route.extensions, "uHu")
+
+    monkeypatch.setitem(ROUTES, FULL_MESH, WithUHU())
+    (job,) = jobs_of(start_at("pw2wannier90", finished, max_jobs=2), "Pw2wannier90Calculation")
+    assert "aiida.uHu" in job.outputs.retrieved.base.repository.list_object_names()
 
 
 def test_a_window_with_no_state_is_402(finished):

@@ -53,7 +53,7 @@ def fill_builder(
         given = overrides.get("scf", {}).get("pw", {})
         source = choices.pseudos or given.pop("pseudos", None) or chosen_family
         system = as_namelists(given.get("parameters", {})).get("SYSTEM", {})
-        bound = cell_keywords(overrides.get(name, {}).get("pw", {}) for name in ("scf", "nscf", "bands"))
+        bound = cell_keywords(overrides)
         scf = ground_state_inputs(structure, choices, source, family, system, meta, bound)
         inputs = recursive_merge(inputs, {"structure": structure, "scf": {"pw": scf}})
         if names_hybrid(system):

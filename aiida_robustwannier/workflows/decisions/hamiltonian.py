@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from .namelists import as_keywords, as_namelists, is_set, values_of
@@ -81,10 +81,10 @@ def why_without_effect(system: Mapping[str, Any]) -> str | None:
     return None
 
 
-def cell_keywords(jobs: Iterable[Mapping[str, Any]]) -> dict[str, list[str]]:
-    """Return the keywords among the inputs of pw.x that hold only for the given cell's `size` or `axes`."""
+def cell_keywords(inputs: Mapping[str, Any]) -> dict[str, list[str]]:
+    """Return the keywords of pw.x in a run's inputs that hold only for the given cell's `size` or `axes`."""
     namelists: list[Mapping[str, Any]] = []
-    for job in jobs:
+    for job in (inputs.get(stage, {}).get("pw", {}) for stage in ("scf", "nscf", "bands")):
         namelists += [*as_namelists(job.get("parameters", {})).values(), as_keywords(job.get("settings", {}))]
         namelists.append({"hubbard_file": "hubbard_file" in job})
     found = {

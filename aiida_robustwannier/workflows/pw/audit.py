@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from aiida import orm
+from aiida.common import LinkType
 from aiida.engine import ExitCode
 
 from ...parsers.text import retrieved_text
@@ -55,8 +56,7 @@ def why_void(run: orm.ProcessNode) -> str | None:
     given, computed = run.inputs.structure, jobs[0].inputs.structure
     if type(given) is not type(computed):
         return f"the data of its {type(given).__name__} were lost"
-    stages = [run.inputs[name].pw for name in ("scf", "nscf", "bands") if name in run.inputs]
-    counted = cell_keywords({name: pw[name] for name in pw} for pw in stages).get("size")
+    counted = cell_keywords(run.base.links.get_incoming(link_type=LinkType.INPUT_WORK).nested()).get("size")
     if counted and len(computed.sites) < len(given.sites):
         return f"{counted[0]} went unchanged to a smaller cell"
     unfolded = "report" in run.outputs and run.outputs.report.get("unfolded")

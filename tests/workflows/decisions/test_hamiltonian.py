@@ -58,4 +58,5 @@ Warning: card U SI-3P 6.0 ignored
 def test_keywords_of_the_cell_are_found_in_every_stage_and_namelist():
     scf = {"parameters": {"control": {"TEFIELD": True}, "SYSTEM": {"tot_charge": 0, "ibrav": 0}}}
     nscf = {"parameters": {"SYSTEM": {"nbnd": 30}}, "settings": {"FIXED_COORDS": [[True] * 3]}}
-    assert cell_keywords([scf, nscf, {}]) == {"size": ["nbnd", "fixed_coords"], "axes": ["tefield"]}
+    found = cell_keywords({"scf": {"pw": scf}, "nscf": {"pw": nscf}, "bands": {}})
+    assert found == {"size": ["nbnd", "fixed_coords"], "axes": ["tefield"]}
