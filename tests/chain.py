@@ -16,9 +16,11 @@ from aiida_robustwannier.runs.launch import run_here
 from aiida_robustwannier.runs.localhost import ENVIRONMENT, own_computer
 from aiida_robustwannier.runs.profile import scripts_folder
 from aiida_robustwannier.workflows.wannierize import WannierizeWorkChain
+from tests.lean_engine import lean_engine
 
 DEBIAN_PSEUDOS = Path("/usr/share/wannier90/pseudo")
 COARSE_SCF = {"scf": {"kpoints_distance": 0.5}}
+NO_BANDS = {"compare_bands": False}
 
 
 def make_code(role, plugin=None, prepend_text="", executable=None):
@@ -26,7 +28,12 @@ def make_code(role, plugin=None, prepend_text="", executable=None):
     program = PROGRAMS[role]
     path = executable or shutil.which(program.executable, path=scripts_folder() if role == "gauge" else None)
     assert path, f"{program.executable} is not installed"
+    # Each search for codes reads all that the profile has, so none is stored twice.
+    description = repr((role, plugin, prepend_text, str(path)))
+    if code := orm.QueryBuilder().append(orm.Code, filters={"description": description}).first(flat=True):
+        return code
     code = orm.InstalledCode(
+        description=description,
         computer=own_computer(),
         filepath_executable=str(path),
         label=role,
@@ -53,6 +60,11 @@ def silicon(cubic=False):
     return bulk("Si", a=5.431, cubic=cubic)
 
 
+def cheap(**more):
+    """Return the least choices that give silicon its four functions."""
+    return {"pseudos": load_pseudos("Si.pz-vbc.UPF"), "cutoff": 6, "kmesh": (2, 2, 2)} | more
+
+
 def make_builder(atoms, codes=None, overrides=COARSE_SCF, **choices):
     structure, moments = (None, None) if atoms is None else from_atoms(atoms)
     return WannierizeWorkChain.get_builder_from_protocol(
@@ -60,8 +72,13 @@ def make_builder(atoms, codes=None, overrides=COARSE_SCF, **choices):
     )
 
 
+def run_lean(builder):
+    with lean_engine():
+        return run_here(builder)
+
+
 def launch(atoms, **arguments):
-    return run_here(make_builder(atoms, **arguments))
+    return run_lean(make_builder(atoms, **arguments))
 
 
 def report_of(node):

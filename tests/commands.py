@@ -11,6 +11,7 @@ from pathlib import Path
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 SILICON = EXAMPLES / "silicon.cif"
+SHORTCUTS = Path(__file__).resolve().parent / "shortcuts"
 PSEUDOS = Path("/usr/share/wannier90/pseudo")
 # The least that still gives silicon's four functions.
 CHEAP = ("--protocol", "fast", "--kmesh", 2, 2, 2, "--cutoff", 8)
@@ -31,7 +32,8 @@ class User:
     def __init__(self, folder):
         self.folder = folder
         self.scripts = Path(sysconfig.get_path("scripts"))
-        self.environment = os.environ | {"AIIDA_PATH": str(folder)}
+        modules = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(SHORTCUTS)]))
+        self.environment = os.environ | {"AIIDA_PATH": str(folder), "PYTHONPATH": modules}
 
     def start(self, program, *arguments, **environment):
         return subprocess.Popen(
@@ -55,6 +57,11 @@ class User:
 
     def verdi(self, *arguments, **keywords):
         return self.call("verdi", *arguments, **keywords)
+
+    def stop_daemon(self):
+        """Stop the daemon if there is one. `verdi` would wait half a minute for one that is not there."""
+        if any(self.folder.glob(".aiida/daemon/circus-*.pid")):
+            self.start("verdi", "daemon", "stop").communicate()
 
     def ask(self, expression):
         """Return the value of an expression, evaluated on the user's profile."""

@@ -4,7 +4,6 @@ import gc
 import os
 import sqlite3
 from functools import cache
-from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pytest
@@ -23,15 +22,18 @@ os.environ["AIIDA_PATH"] = AIIDA_HOME.name
 
 pytest_plugins = ["aiida.tools.pytest_fixtures"]
 
-SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+# What takes longest starts first, so that the processes end together.
+LONGEST_FIRST = ("cli/test_screen", "workflows/test_failures", "cli/test_run", "workflows/", "benchmark/")
 
 
-@pytest.fixture(scope="session")
-def shared_data():
-    """The optional folder of reference cases beside the checkout. Tests that need it skip without it."""
-    if not SHARED_DATA.is_dir():
-        pytest.skip("the reference data is not beside the checkout")
-    return SHARED_DATA
+def pytest_collection_modifyitems(items):
+    def place(item):
+        name = item.nodeid.removeprefix("tests/")
+        return next(
+            (n for n, start in enumerate(LONGEST_FIRST) if name.startswith(start)), len(LONGEST_FIRST)
+        )
+
+    items.sort(key=place)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -105,11 +105,17 @@ def test_plot_and_list_write_a_picture_and_a_table(example, tmp_path):
     assert (row["kmesh"], float(row["eta"])) == ("4x4x4", example.summary["eta"])
 
 
-def test_a_run_starts_from_a_finished_scf_and_prints_only_json(example):
+def without_bands(folder):
+    (folder / "no_bands.yaml").write_text("compare_bands: false")
+    return "--overrides", folder / "no_bands.yaml"
+
+
+def test_a_run_starts_from_a_finished_scf_and_prints_only_json(example, tmp_path):
     scf = example.user.ask(
         f"orm.load_node({example.pk}).base.links.get_outgoing(link_label_filter='scf').one()[0].pk"
     )
-    printed = example.user.ours("run", scf, "--protocol", "fast", "--kmesh", 2, 2, 2, "--real", "--json")
+    choices = ("--protocol", "fast", "--kmesh", 2, 2, 2, "--real", *without_bands(tmp_path))
+    printed = example.user.ours("run", scf, *choices, "--json")
     summary = json.loads(printed.stdout)
     assert (summary["kmesh"], summary["continuous"], summary["time_reversal"]) == ([2, 2, 2], True, 1)
     assert "scf" not in json.loads(example.user.ours("show", summary["uuid"], "--json").stdout)["timings"]
@@ -140,17 +146,18 @@ def test_a_profile_of_the_user_is_used_with_its_codes_and_is_not_changed(tmp_pat
     programs = {"pw": "quantumespresso.pw", "pw2wannier90": "quantumespresso.pw2wannier90"}
     programs |= {"wannier90": "robustwannier.wannier90"}
     listed = [(name, shutil.which(f"{name}.x"), plugin) for name, plugin in programs.items()]
-    user.ask(
+    add_codes = (
         "[orm.InstalledCode(orm.load_computer('localhost'), path, label='my-' + name, with_mpi=False, "
         f"default_calc_job_plugin=plugin).store().pk for name, path, plugin in {listed}]"
     )
     computers = "[[c.label, c.metadata] for c in orm.Computer.collection.all()]"
     setup = f"{computers}, orm.QueryBuilder().append(orm.Code).count()"
-    before = user.ask(f"[{setup}]"), (tmp_path / ".aiida/config.json").read_text()
+    before = user.ask(f"[{add_codes}, {setup}][1:]"), (tmp_path / ".aiida/config.json").read_text()
     name = "$(touch hit) [bold]'.cif"
     shutil.copy(SILICON, tmp_path / name)
 
-    printed = user.ours("run", name, "--pseudos", pseudo_folder(tmp_path / "upf"), *CHEAP, "--out", "a/b")
+    choices = ("--pseudos", pseudo_folder(tmp_path / "upf"), *CHEAP, *without_bands(tmp_path))
+    printed = user.ours("run", name, *choices, "--out", "a/b")
 
     assert "my-pw@localhost" in printed.stderr
     assert name in printed.stdout

@@ -52,12 +52,12 @@ def screened(tmp_path_factory):
         user.verdi("daemon", "stop")
         user.verdi("daemon", "start")
         summaries = json.loads(finish(second).stdout)
-        user.verdi("daemon", "stop")
+        user.stop_daemon()
         pseudo_folder(user.folder / "upf", "C.pz-vbc.UPF")
         again = user.ours(*SCREEN, *outputs)
         yield SimpleNamespace(user=user, interrupted=interrupted, summaries=summaries, again=again)
     finally:
-        user.start("verdi", "daemon", "stop").communicate()
+        user.stop_daemon()
 
 
 def test_every_structure_has_its_outcome_under_its_own_name(screened):

@@ -36,7 +36,7 @@ def test_what_failed_is_run_again_only_when_asked(tmp_path):
         (unasked,) = json.loads(user.ours(*screen, "--json").stdout)
         (retried,) = json.loads(user.ours(*screen, "--json", "--retry-failed").stdout)
     finally:
-        user.start("verdi", "daemon", "stop").communicate()
+        user.stop_daemon()
     assert (failed["structure"], failed["status"], failed["reason"][:10]) == (
         "silicon.cif",
         "failed",

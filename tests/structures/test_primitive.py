@@ -6,7 +6,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from aiida_robustwannier.formats.win import format_win
-from aiida_robustwannier.structures import kind_names, read_structure, reduce_to_primitive, set_kind_names
+from aiida_robustwannier.structures import kind_names, reduce_to_primitive, set_kind_names
 from tests.formats.mutations import seeded
 from tests.formats.wannier90 import run_wannier90
 from tests.structures.samples import MGO, neighbourhoods
@@ -129,14 +129,3 @@ def test_wannier90_finds_its_neighbours_in_a_cell_that_was_skewed_and_rounded(tm
     kpoints = np.indices(shape).reshape(3, -1).T / shape
     (tmp_path / "x.win").write_text(format_win({"num_wann": 1, "mp_grid": shape}, reduced.cell, kpoints))
     assert run_wannier90(tmp_path / "x", "-pp").finished
-
-
-def test_the_reference_structures_reduce_to_their_known_cells(shared_data):
-    sizes = {"AlN": 4, "CaF2": 3, "Li2O": 3, "Al": 1, "Cu": 1, "Na": 1, "NiO_antiferromagnet": 4}
-    sizes |= {"Fe": 1, "SrTiO3": 5}
-    for folder in ("insulators", "metals", "special"):
-        for file in (shared_data / "structures" / folder).iterdir():
-            atoms = read_structure(file)
-            reduced, _ = reduce_to_primitive(atoms)
-            assert len(reduced) == sizes.get(file.stem, 2), file
-            assert neighbourhoods(reduced, 4.5) == neighbourhoods(atoms, 4.5), file

@@ -189,13 +189,6 @@ def test_a_fault_is_refused_with_its_reason(tmp_path, name, content, message):
         read(tmp_path, name, content)
 
 
-def test_each_refused_reference_file_has_its_own_reason(shared_data):
-    reasons = {"atoms_overlap": "overlap:", "cut_short": "cut short", "partly_occupied": "partly occupied"}
-    for name, reason in (reasons | {"web_page": "web page"}).items():
-        with pytest.raises(InputError, match=reason):
-            read_structure(shared_data / "structures" / "refused" / f"{name}.cif")
-
-
 MUTATED = {"x.cif": CIF, "x.mcif": MAGNETIC_CIF, "POSCAR": POSCAR, "x.xyz": XYZ, "x.xsf": XSF, "x.in": PW}
 
 

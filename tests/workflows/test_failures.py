@@ -13,9 +13,10 @@ from aiida_robustwannier.workflows.pw.routes import FULL_MESH, ROUTES, Route
 from aiida_robustwannier.workflows.results import outcome
 from aiida_robustwannier.workflows.states import StatesWorkChain
 from tests.chain import (
+    NO_BANDS,
+    cheap,
     jobs_of,
     launch,
-    load_pseudos,
     make_code,
     make_codes,
     report_of,
@@ -26,14 +27,12 @@ from tests.chain import (
 )
 
 pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("aiida_profile")]
-NO_BANDS = {"compare_bands": False}
 # More jobs than any run below may need. Past it the test ends the run, which might else go on for ever.
 RUNAWAY = 20
 
 
 def from_structure(**more):
-    choices = {"pseudos": load_pseudos("Si.pz-vbc.UPF"), "cutoff": 6, "kmesh": (2, 2, 2)}
-    return launch(silicon(), **choices | {"overrides": with_system() | NO_BANDS} | more)
+    return launch(silicon(), **cheap(overrides=with_system() | NO_BANDS) | more)
 
 
 @pytest.fixture(scope="module")

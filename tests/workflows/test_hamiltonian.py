@@ -8,28 +8,25 @@ from ase import Atoms
 
 from aiida_robustwannier.calculations.structure import from_atoms
 from aiida_robustwannier.core.errors import InputError
-from aiida_robustwannier.runs.launch import run_here
 from aiida_robustwannier.workflows.pw.audit import why_void
 from aiida_robustwannier.workflows.results import outcome
 from aiida_robustwannier.workflows.wannierize import WannierizeWorkChain
 from tests.chain import (
+    NO_BANDS,
+    cheap,
     espresso_version,
     jobs_of,
     launch,
     load_pseudos,
     make_codes,
     report_of,
+    run_lean,
     silicon,
     stages_of,
     with_system,
 )
 
 pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("aiida_profile")]
-NO_BANDS = {"compare_bands": False}
-
-
-def cheap(**more):
-    return {"pseudos": load_pseudos("Si.pz-vbc.UPF"), "cutoff": 6, "kmesh": (2, 2, 2)} | more
 
 
 @pytest.mark.chain
@@ -37,17 +34,19 @@ def test_a_hubbard_u_changes_the_bands_or_is_refused():
     plain = from_atoms(silicon())[0]
     with_u = HubbardStructureData.from_structure(plain)
     with_u.initialize_onsites_hubbard("Si", "3s", 6.0)
-    without, run = (
-        run_here(
+
+    def scf_of(structure):
+        overrides = with_system() | {"max_jobs": 1}
+        return run_lean(
             WannierizeWorkChain.get_builder_from_protocol(
-                make_codes(), structure, "fast", with_system() | {"max_jobs": 1}, **cheap()
+                make_codes(), structure, "fast", overrides, **cheap()
             )
         )
-        for structure in (plain, with_u)
-    )
+
+    run = scf_of(with_u)
     if espresso_version(jobs_of(run, "PwCalculation")[0]) >= (7, 1):
         levels = [
-            jobs_of(node, "PwCalculation")[0].outputs.output_band.get_bands() for node in (without, run)
+            jobs_of(node, "PwCalculation")[0].outputs.output_band.get_bands() for node in (scf_of(plain), run)
         ]
         assert (run.exit_status, np.ptp(levels[1][:, :4] - levels[0][:, :4]) > 0.1) == (423, True)
     else:

@@ -1,5 +1,8 @@
 """Magnets, spinors, sheets, molecules and metals through the real programs, at the lowest useful cutoffs."""
 
+import os
+import subprocess
+
 import numpy as np
 import pytest
 from ase import Atoms
@@ -7,10 +10,18 @@ from ase.build import bulk, graphene
 
 from aiida_robustwannier.formats.hr import read_hr
 from aiida_robustwannier.runs import export_run, plot_run
+from aiida_robustwannier.runs.codes import find_beside, find_program
 from aiida_robustwannier.runs.figures import render
 from aiida_robustwannier.structures import set_kind_names
 from aiida_robustwannier.workflows.results import channels
-from tests.chain import jobs_of, launch, load_pseudos, make_codes, report_of, silicon
+from tests.chain import (
+    jobs_of,
+    launch,
+    load_pseudos,
+    report_of,
+    silicon,
+)
+from tests.formats.wannier90 import ALONE
 
 pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("aiida_profile")]
 SHORT_PATH = {"scf": {"kpoints_distance": 0.6}, "path_distance": 0.4}
@@ -66,43 +77,43 @@ def test_each_spin_of_a_ferromagnet_with_ultrasoft_potentials_gets_its_own_funct
     assert len(jobs_of(run, "PwCalculation")) == 2
 
 
-def test_unfolding_gives_the_spread_of_the_full_mesh_with_a_paw_potential(shared_data):
-    pseudos = load_pseudos("As.pbe-n-kjpaw_psl.0.2.UPF") | load_pseudos(
-        "Al.upf", folder=shared_data / "pseudos"
-    )
-    overrides = {"compare_bands": False, "scf": {"kpoints": (3, 3, 3)}}
-    run = launch(
-        bulk("AlAs", "zincblende", a=5.66), pseudos=pseudos, cutoff=12, kmesh=(3, 3, 3), overrides=overrides
-    )
-    (scf,) = jobs_of(run, "PwCalculation")
-    full = launch(None, codes=make_codes(), parent=scf, kmesh=(3, 3, 3), overrides={"compare_bands": False})
-    assert (report_of(run)["unfolded"], report_of(full)["unfolded"]) == (True, False)
-    assert report_of(run)["spread"] == pytest.approx(report_of(full)["spread"], rel=5e-5)
+# Norm-conserving and fully relativistic, with radii so wide that 8 Ry are enough.
+SOFT_SILICON = """&input zed=14, config='[Ne] 3s2 3p2', rel=2, dft='PZ', iswitch=3 /
+&inputp pseudotype=2, tm=.true., lloc=-1, rcloc=2.2, file_pseudopw='Si.upf' /
+3
+3S 1 0 2 0 2.4 2.4 0.5
+3P 2 1 2 0 2.4 2.4 0.5
+3P 2 1 0 0 2.4 2.4 1.5
+"""
 
 
-def test_spinors_keep_time_reversal_when_they_are_unfolded_without_inversion(shared_data):
+def test_spinors_keep_time_reversal_when_they_are_unfolded_without_inversion(tmp_path):
+    generator = find_beside(find_program("pw"), "ld1.x") or pytest.skip("pw.x has no ld1.x beside it")
+    subprocess.run(generator, input=SOFT_SILICON, text=True, cwd=tmp_path, env=os.environ | ALONE, check=True)
     crystal = silicon()
     set_kind_names(crystal, ["Si1", "Si2"])
-    pseudos = load_pseudos("Si.upf", folder=shared_data / "pseudos_relativistic")
-    run = launch(
-        crystal, pseudos=pseudos, cutoff=12, kmesh=(4, 4, 4), spin="spin-orbit", overrides=SHORT_PATH
-    )
+    pseudos = load_pseudos("Si.upf", folder=tmp_path)
+    overrides = SHORT_PATH | {"scf": {"kpoints": (4, 4, 4)}}
+    run = launch(crystal, pseudos=pseudos, cutoff=8, kmesh=(4, 4, 4), spin="spin-orbit", overrides=overrides)
     report = report_of(run)
     assert (report["time_reversal"], report["z2"], report["unfolded"]) == (-1, [0, 0, 0, 0], True)
     split_off = np.diff(run.outputs.wannier_bands.get_bands()[0])[3]
-    assert split_off == pytest.approx(0.048, abs=0.005)
+    assert split_off == pytest.approx(0.05, abs=0.005)
     assert report["eta"] < 120
 
 
-def test_a_sheet_has_one_k_point_across_its_vacuum(shared_data):
-    sheet = graphene("BN", a=2.504, vacuum=6.5)
-    pseudos = load_pseudos("B.upf", "N.upf", folder=shared_data / "pseudos")
+def test_a_sheet_has_one_k_point_across_its_vacuum():
+    graphane = graphene(a=2.53, vacuum=9)
+    graphane.positions[:, 2] += 0.23, -0.23
+    graphane += Atoms("H2", graphane.positions + np.outer([1.1, -1.1], [0, 0, 1]))
+    pseudos = load_pseudos("C.pz-vbc.UPF", "H.pz-vbc.UPF")
     overrides = SHORT_PATH | {"scf": {"kpoints_distance": 0.5}}
-    run = launch(sheet, pseudos=pseudos, cutoff=30, gauge={"real": True}, overrides=overrides)
+    run = launch(graphane, pseudos=pseudos, cutoff=14, gauge={"real": True}, overrides=overrides)
     report = report_of(run)
-    assert (report["kmesh"], len(report["spreads"]), report["continuous"]) == ([6, 6, 1], 4, True)
+    assert (report["kmesh"], len(report["spreads"]), report["continuous"]) == ([6, 6, 1], 5, True)
     assert [name for _, name in run.outputs.dft_bands.labels] == ["GAMMA", "M", "K", "GAMMA"]
     assert report["eta"] < 100
+    assert jobs_of(run, "PwCalculation")[0].inputs.parameters["SYSTEM"]["assume_isolated"] == "2D"
     with run.outputs.hamiltonian.as_path() as path:
         assert np.abs(read_hr(path).matrices.imag).max() < 1e-4
 

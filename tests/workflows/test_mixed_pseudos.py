@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from ase import Atoms
 
-from tests.chain import jobs_of, launch, load_pseudos, make_codes, report_of
+from tests.chain import NO_BANDS, jobs_of, launch, load_pseudos, make_codes, report_of
 
 pytestmark = [pytest.mark.programs, pytest.mark.chain, pytest.mark.usefixtures("aiida_profile")]
 MESH = (3, 3, 3)
@@ -39,6 +39,6 @@ def test_the_bands_agree_on_the_mesh(run):
 
 def test_unfolding_gives_the_spread_of_the_full_mesh(run):
     scf = jobs_of(run, "PwCalculation")[0]
-    full = launch(None, codes=make_codes(), parent=scf, kmesh=MESH, overrides={"compare_bands": False})
+    full = launch(None, codes=make_codes(), parent=scf, kmesh=MESH, overrides=NO_BANDS)
     assert (report_of(run)["unfolded"], report_of(full)["unfolded"]) == (True, False)
     assert report_of(run)["spread"] == pytest.approx(report_of(full)["spread"], rel=1e-4)

@@ -2,6 +2,7 @@
 
 import os
 import uuid
+from functools import cache
 
 import pytest
 from aiida import orm
@@ -14,15 +15,22 @@ from aiida_robustwannier.runs.codes import PROGRAMS, find_codes
 from aiida_robustwannier.runs.settings import Resources
 from aiida_robustwannier.workflows.base.restart import plain
 from aiida_robustwannier.workflows.pw.nodes import mesh_node
-from tests.chain import jobs_of, launch, load_pseudos, make_builder, report_of, silicon, with_system
+from tests.chain import (
+    NO_BANDS,
+    cheap,
+    jobs_of,
+    launch,
+    make_builder,
+    report_of,
+    silicon,
+    with_system,
+)
 
 pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("aiida_profile")]
+FEW_PLANES = {"cutoff": 5, "kmesh": (3, 3, 3)}
 
 
-def cheap(**more):
-    return {"pseudos": load_pseudos("Si.pz-vbc.UPF"), "cutoff": 5, "kmesh": (3, 3, 3)} | more
-
-
+@cache
 def codes_on(scheduler):
     """Return codes that leave `with_mpi` unset, on a computer that is never contacted."""
     computer = orm.Computer(
@@ -41,7 +49,9 @@ def codes_on(scheduler):
 
 def build(scheduler, overrides=None, **resources):
     options = Resources(**resources).job_options()
-    return make_builder(silicon(), codes_on(scheduler), overrides or {}, options=options, **cheap())
+    return make_builder(
+        silicon(), codes_on(scheduler), overrides or {}, options=options, **cheap(**FEW_PLANES)
+    )
 
 
 def script_of(builder):
@@ -101,7 +111,7 @@ def test_serial_programs_get_one_process_and_no_mpirun():
 
 @pytest.fixture(scope="module")
 def serial(aiida_profile):
-    return launch(silicon(), overrides=with_system() | {"compare_bands": False}, **cheap())
+    return launch(silicon(), overrides=with_system() | NO_BANDS, **cheap(**FEW_PLANES))
 
 
 def test_a_parent_on_another_computer_than_the_codes_is_refused(serial):
@@ -119,8 +129,10 @@ def test_more_ranks_than_planes_give_the_result_of_one(serial):
     if os.geteuid() == 0:
         allowed |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
     options = Resources(ranks=16, options={"environment_variables": allowed}).job_options()
-    overrides = with_system() | {"compare_bands": False}
-    run = launch(silicon(), codes=find_codes(mpi=True), overrides=overrides, options=options, **cheap())
+    overrides = with_system() | NO_BANDS
+    run = launch(
+        silicon(), codes=find_codes(mpi=True), overrides=overrides, options=options, **cheap(**FEW_PLANES)
+    )
     (overlaps,) = jobs_of(run, "Pw2wannier90Calculation")
     planes = jobs_of(run, "PwCalculation")[0].outputs.output_parameters["smooth_fft_grid"][2]
     assert 1 < overlaps.get_option("resources")["num_mpiprocs_per_machine"] <= planes < 16

@@ -11,12 +11,11 @@ from aiida_robustwannier.core.wannierize import wannierize
 from aiida_robustwannier.formats.amn import write_amn
 from aiida_robustwannier.formats.seedname import read_seedname
 from aiida_robustwannier.models import haldane
-from aiida_robustwannier.runs.launch import run_here
 from aiida_robustwannier.workflows.attempts import first_plan
 from aiida_robustwannier.workflows.decisions.meshes import mesh_from_distance
 from aiida_robustwannier.workflows.pw.nodes import mesh_node
 from aiida_robustwannier.workflows.wannier90 import Wannier90BaseWorkChain
-from tests.chain import jobs_of, make_code
+from tests.chain import jobs_of, make_code, run_lean
 
 pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("aiida_profile")]
 HEXAGONAL = np.array([[2.5, 0, 0], [-1.25, 1.25 * 3**0.5, 0], [0, 0, 1]])
@@ -33,7 +32,7 @@ def find_neighbours(cell, mesh, code=None, options=None, **keywords):
         "settings": orm.Dict({"postproc_setup": True}),
         "metadata": {"options": {"resources": {"num_machines": 1}, "withmpi": False} | (options or {})},
     }
-    node = run_here(builder)
+    node = run_lean(builder)
     return node, jobs_of(node, "Wannier90Calculation")
 
 
@@ -85,7 +84,7 @@ def test_a_skewed_supercell_gets_a_wider_search_for_its_wigner_seitz_cell(tmp_pa
         "local_input_folder": orm.FolderData(tree=tmp_path),
         "metadata": {"options": {"resources": {"num_machines": 1}, "withmpi": False}},
     }
-    node = run_here(builder)
+    node = run_lean(builder)
     assert "wigner_seitz" in jobs_of(node, "Wannier90Calculation")[0].exit_message
     assert "aiida_hr.dat" in node.outputs.retrieved.base.repository.list_object_names()
 

@@ -8,15 +8,23 @@ from aiida.tools.graph.graph_traversers import traverse_graph
 
 from aiida_robustwannier.core.errors import InputError
 from aiida_robustwannier.formats.wout import parse_wout
-from aiida_robustwannier.runs.launch import run_here
 from aiida_robustwannier.workflows.functions import FunctionsWorkChain
 from aiida_robustwannier.workflows.pw2wannier90 import Pw2wannier90BaseWorkChain
 from aiida_robustwannier.workflows.results import STAGES, channels, current_stage, outcome, timings
 from aiida_robustwannier.workflows.tight_binding import tight_binding_file
-from tests.chain import jobs_of, launch, load_pseudos, make_code, make_codes, report_of, silicon
+from tests.chain import (
+    NO_BANDS,
+    jobs_of,
+    launch,
+    load_pseudos,
+    make_code,
+    make_codes,
+    report_of,
+    run_lean,
+    silicon,
+)
 
 pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("aiida_profile")]
-NO_BANDS = {"compare_bands": False}
 
 
 @pytest.fixture(scope="module")
@@ -142,7 +150,7 @@ def test_a_failed_program_gives_its_stage_and_its_own_words(scf):
 
 
 def test_the_functions_are_written_on_a_grid(run):
-    plot = run_here(FunctionsWorkChain.get_builder_from_run(run, "cube"))
+    plot = run_lean(FunctionsWorkChain.get_builder_from_run(run, "cube"))
     assert plot.is_finished_ok, plot.exit_message
     assert plot.outputs.functions.base.repository.list_object_names() == [
         f"aiida_0000{n}.cube" for n in "1234"
@@ -155,7 +163,7 @@ def rerun_pw2wannier90(run, prepend_text, **options):
     builder.pw2wannier90 = {name: job.inputs[name] for name in ("parent_folder", "nnkp_file", "parameters")}
     builder.pw2wannier90.code = make_code("pw2wannier90", prepend_text=prepend_text)
     builder.pw2wannier90.metadata.options = {"resources": {"num_machines": 1}, "withmpi": False, **options}
-    return run_here(builder)
+    return run_lean(builder)
 
 
 def first_time(folder, command):

@@ -1,32 +1,14 @@
 """Overlaps from real DFT runs, against the lowest continuous spreads known for them."""
 
-import csv
-from pathlib import Path
-
 import numpy as np
 import pytest
 
-from aiida_robustwannier import Options, read_seedname, wannierize
+from aiida_robustwannier import Options, wannierize
 from aiida_robustwannier.core.numerics.linalg import adjoint
-from tests.conftest import SHARED_DATA
+from tests.reference.data import NEEDS_DATA, crystal, listed, read
 
-
-def listed(kind):
-    tables = [table for name in ("crystals", "public") for table in SHARED_DATA.glob(f"{name}/reference.tsv")]
-    rows = [
-        (table, row)
-        for table in tables
-        for row in csv.DictReader(table.read_text().splitlines(), delimiter="\t")
-    ]
-    return [
-        pytest.param(table.parent / row["case"], float(row["spread"]), id=row["case"])
-        for table, row in rows
-        if row["kind"] == kind
-    ]
-
-
-def read(folder):
-    return read_seedname(next(Path(folder).glob("*.win")))
+pytestmark = NEEDS_DATA
+COSTLY = ("si_16",)
 
 
 def with_bands_scrambled(overlaps, seed):
@@ -35,7 +17,7 @@ def with_bands_scrambled(overlaps, seed):
     return overlaps.rotated(permutations * np.exp(2j * np.pi * rng.random(shape))[:, None])
 
 
-@pytest.mark.parametrize(("folder", "spread"), listed("isolated"))
+@pytest.mark.parametrize(("folder", "spread"), listed("isolated", "crystals", "public", costly=COSTLY))
 def test_isolated_bands_reach_the_minimum_from_any_seed_and_input_gauge(folder, spread):
     overlaps = read(folder).overlaps
     inputs = [overlaps] if overlaps.gamma_only else [overlaps, with_bands_scrambled(overlaps, 1)]
@@ -45,7 +27,7 @@ def test_isolated_bands_reach_the_minimum_from_any_seed_and_input_gauge(folder, 
         assert report.spread == pytest.approx(spread, rel=2e-4)
 
 
-@pytest.mark.parametrize(("folder", "spread"), listed("entangled"))
+@pytest.mark.parametrize(("folder", "spread"), listed("entangled", "crystals", "public", costly=COSTLY))
 def test_entangled_bands_reach_the_reference_and_keep_the_frozen_states(folder, spread):
     seed = read(folder)
     result = wannierize(seed.overlaps, Options(**seed.settings))
@@ -61,8 +43,8 @@ def test_entangled_bands_reach_the_reference_and_keep_the_frozen_states(folder, 
 
 
 @pytest.mark.parametrize("real", [False, True])
-def test_split_silicon_has_four_bonding_and_four_antibonding_functions(shared_data, real):
-    seed = read(shared_data / "crystals" / "si_valcond")
+def test_split_silicon_has_four_bonding_and_four_antibonding_functions(real):
+    seed = crystal("si_valcond")
     groups = wannierize(seed.overlaps, Options(split=True, real=real, **seed.settings)).report.groups
     assert [len(group.spreads) for group in groups] == [4, 4]
     bonds = 0.125 + np.vstack([np.zeros(3), 0.5 * np.eye(3)])
@@ -74,6 +56,6 @@ def test_split_silicon_has_four_bonding_and_four_antibonding_functions(shared_da
 @pytest.mark.parametrize(
     ("case", "sizes"), [("mgo", [1, 3]), ("rutile", [2, 6, 4, 12]), ("si_odd", [4]), ("si_shifted", [4])]
 )
-def test_groups_are_those_of_the_band_structure_and_not_of_the_mesh(shared_data, case, sizes):
-    groups = wannierize(read(shared_data / "crystals" / case).overlaps, Options(split=True)).report.groups
+def test_groups_are_those_of_the_band_structure_and_not_of_the_mesh(case, sizes):
+    groups = wannierize(crystal(case).overlaps, Options(split=True)).report.groups
     assert [len(group.spreads) for group in groups] == sizes

@@ -1,6 +1,5 @@
 """The reference inputs, through the real command."""
 
-import csv
 import json
 import shutil
 
@@ -9,11 +8,9 @@ from click.testing import CliRunner
 
 from aiida_robustwannier.cli import main
 from tests.formats.wannier90 import run_wannier90
+from tests.reference.data import DATA, NEEDS_DATA, table
 
-
-def table(path):
-    with path.open() as file:
-        return list(csv.DictReader(file, delimiter="\t"))
+pytestmark = NEEDS_DATA
 
 
 def gauge(case, folder, *flags):
@@ -24,9 +21,9 @@ def gauge(case, folder, *flags):
     return outcome
 
 
-def test_every_dialect_and_damage_has_its_listed_outcome(shared_data, tmp_path):
-    for row in table(shared_data / "inputs" / "expected.tsv"):
-        outcome = gauge(shared_data / "inputs" / row["case"], tmp_path)
+def test_every_dialect_and_damage_has_its_listed_outcome(tmp_path):
+    for row in table("inputs/expected.tsv"):
+        outcome = gauge(DATA / "inputs" / row["case"], tmp_path)
         assert outcome.exit_code == int(row["exit"]), row
         if row["spread"]:
             assert json.loads(outcome.stdout)["spread"] == pytest.approx(float(row["spread"]), abs=2e-4), row
@@ -34,13 +31,11 @@ def test_every_dialect_and_damage_has_its_listed_outcome(shared_data, tmp_path):
 
 
 @pytest.mark.programs
-def test_wannier90_keeps_the_gauge_of_every_dialect_or_was_said_to_stop(shared_data, tmp_path):
-    for row in table(shared_data / "inputs" / "expected.tsv"):
+def test_wannier90_keeps_the_gauge_of_every_dialect_or_was_said_to_stop(tmp_path):
+    for row in table("inputs/expected.tsv"):
         if row["spread"]:
             folder = tmp_path / row["case"]
-            outcome = gauge(
-                shared_data / "inputs" / row["case"], tmp_path, "--write-win", str(folder / "new")
-            )
+            outcome = gauge(DATA / "inputs" / row["case"], tmp_path, "--write-win", str(folder / "new"))
             (folder / "new").replace(folder / "x.win")
             wout = run_wannier90(folder / "x")
             assert wout.finished == ("keeps this gauge" in outcome.stderr), row
@@ -50,8 +45,8 @@ def test_wannier90_keeps_the_gauge_of_every_dialect_or_was_said_to_stop(shared_d
                 assert "wannier90.x cannot read" in json.loads(outcome.stdout)["warnings"][0], row
 
 
-def test_other_peoples_isolated_bands_reach_their_reference(shared_data, tmp_path):
-    for row in table(shared_data / "public" / "reference.tsv"):
+def test_other_peoples_isolated_bands_reach_their_reference(tmp_path):
+    for row in table("public/reference.tsv"):
         if row["kind"] == "isolated":
-            report = json.loads(gauge(shared_data / "public" / row["case"], tmp_path).stdout)
+            report = json.loads(gauge(DATA / "public" / row["case"], tmp_path).stdout)
             assert report["continuous"] and report["spread"] < float(row["spread"]) + 1e-5, row

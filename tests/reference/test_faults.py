@@ -11,12 +11,15 @@ from click.testing import CliRunner
 from aiida_robustwannier.cli import main
 from aiida_robustwannier.structures import read_structure
 from tests.formats.wannier90 import run_wannier90
+from tests.reference.data import DATA, NEEDS_DATA
+
+pytestmark = NEEDS_DATA
 
 
 @pytest.fixture
-def enter(shared_data, tmp_path, monkeypatch):
+def enter(tmp_path, monkeypatch):
     """Change to a copy of a folder of faults."""
-    return lambda name: monkeypatch.chdir(shutil.copytree(shared_data / "faults" / name, tmp_path / name))
+    return lambda name: monkeypatch.chdir(shutil.copytree(DATA / "faults" / name, tmp_path / name))
 
 
 def command(*arguments):
