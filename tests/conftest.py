@@ -12,6 +12,8 @@ from sqlalchemy import Engine, event
 # The suite runs in parallel processes, so each keeps to one thread.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Open MPI would spend a second of each start of a program looking for networks.
+os.environ.update(OMPI_MCA_ess_singleton_isolated="1", OMPI_MCA_pml="ob1", OMPI_MCA_btl="self,vader")
 
 # With AiiDA loaded, searching for garbage as often as Python would takes a fifth of the time.
 gc.set_threshold(50_000)

@@ -1,13 +1,9 @@
 """Do to a .win what the hand-over says, as a user would, and run the real wannier90.x."""
 
-import os
 import re
 import subprocess
 
 from aiida_robustwannier.formats.wout import Wout, read_wout
-
-# An MPI build then starts without looking for a network.
-ALONE = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_btl": "self", "OMPI_MCA_pml": "ob1"}
 
 
 def follow(handover, text):
@@ -19,6 +15,6 @@ def follow(handover, text):
 
 def run_wannier90(stem, *flags):
     command = ["wannier90.x", *flags, stem.name]
-    subprocess.run(command, env=os.environ | ALONE, cwd=stem.parent, capture_output=True, timeout=600)
+    subprocess.run(command, cwd=stem.parent, capture_output=True, timeout=600)
     log = stem.with_name(f"{stem.name}.wout")
     return read_wout(log) if log.exists() and log.stat().st_size else Wout(error="it wrote no log")

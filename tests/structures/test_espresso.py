@@ -1,4 +1,3 @@
-import os
 import re
 import subprocess
 
@@ -68,8 +67,7 @@ def test_arithmetic_and_labels_are_read_as_pw_reads_them(tmp_path):
     with pytest.raises(InputError, match=r"'SB'.* is Sb by its label and Si by its file"):
         read(tmp_path, "x.in", text.replace("SB 28", "SB 1"))
     atoms = read(tmp_path, "x.in", text.replace("SB", "Si"))
-    quick = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_btl": "self", "OMPI_MCA_pml": "ob1"}
-    subprocess.run(["pw.x", "-in", "x.in"], cwd=tmp_path, capture_output=True, env=os.environ | quick)
+    subprocess.run(["pw.x", "-in", "x.in"], cwd=tmp_path, capture_output=True)
     output = (tmp_path / "pwscf.xml").read_text()
     rows = re.findall(r"<(?:atom name|a[123])[^>]*>(.*)</", output)[:5]
     assert list(atoms.symbols) == ["Si", "Si"]

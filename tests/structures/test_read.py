@@ -1,5 +1,4 @@
 import gzip
-import os
 import re
 import subprocess
 
@@ -134,8 +133,7 @@ def test_each_bravais_lattice_is_that_of_pw(tmp_path, ibrav):
         "ATOMIC_POSITIONS alat\nSi .1 .2 .3\nK_POINTS gamma\n"
     )
     atoms = read(tmp_path, "x.in", text)
-    quick = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_btl": "self", "OMPI_MCA_pml": "ob1"}
-    subprocess.run(["pw.x", "-in", "x.in"], cwd=tmp_path, capture_output=True, env=os.environ | quick)
+    subprocess.run(["pw.x", "-in", "x.in"], cwd=tmp_path, capture_output=True)
     output = (tmp_path / "pwscf.xml").read_text()
     vectors = [
         re.search(rf"<{tag}[^>]*>(.*)</", output)[1].split() for tag in ("a1", "a2", "a3", "atom name")

@@ -1,6 +1,5 @@
 """Magnets, spinors, sheets, molecules and metals through the real programs, at the lowest useful cutoffs."""
 
-import os
 import subprocess
 
 import numpy as np
@@ -21,7 +20,6 @@ from tests.chain import (
     report_of,
     silicon,
 )
-from tests.formats.wannier90 import ALONE
 
 pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("aiida_profile")]
 SHORT_PATH = {"scf": {"kpoints_distance": 0.6}, "path_distance": 0.4}
@@ -89,7 +87,7 @@ SOFT_SILICON = """&input zed=14, config='[Ne] 3s2 3p2', rel=2, dft='PZ', iswitch
 
 def test_spinors_keep_time_reversal_when_they_are_unfolded_without_inversion(tmp_path):
     generator = find_beside(find_program("pw"), "ld1.x") or pytest.skip("pw.x has no ld1.x beside it")
-    subprocess.run(generator, input=SOFT_SILICON, text=True, cwd=tmp_path, env=os.environ | ALONE, check=True)
+    subprocess.run(generator, input=SOFT_SILICON, text=True, cwd=tmp_path, check=True)
     crystal = silicon()
     set_kind_names(crystal, ["Si1", "Si2"])
     pseudos = load_pseudos("Si.upf", folder=tmp_path)
