@@ -20,6 +20,7 @@ def validate_without_searching_for_cycles(links, source, link_type, link_label):
 @contextmanager
 def lean_engine():
     with (
+        patch("os.fsync", lambda _: None),
         patch.object(NodeCaching, "rehash", lambda _: None),
         # No other process writes to the database, so a field need not be read anew at each use.
         patch.object(ModelWrapper, "_ensure_model_uptodate", lambda *_, **__: None),
