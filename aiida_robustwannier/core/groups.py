@@ -1,15 +1,19 @@
-"""Bands of a subspace, and their division into groups that gaps separate."""
+"""Bands of a subspace, their division into groups that gaps separate, and functions for each group."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
-from .errors import InputError
+from .errors import InputError, RobustWannierError
+from .localization.isolated import localize
+from .localization.minimize import Progress
 from .numerics.linalg import adjoint, polar
+from .options import Options
 from .overlaps import Overlaps
+from .result import Report, Result
 from .topology.chern import berry_fluxes, chern_numbers
 
 # In eV. A smaller direct gap is within the error of the bands, or a crossing close to a mesh point.
@@ -19,6 +23,38 @@ SMALLEST_GAP = 0.1
 CROSSING = 0.9
 # A cone in the middle of a plaquette gives 0.71, so above that the mesh cannot prove the gap.
 DOUBTFUL = 0.7
+
+
+def localize_groups(
+    overlaps: Overlaps, options: Options, rng: np.random.Generator, progress: Progress | None
+) -> Result:
+    """Localise each group of bands on its own, and join the results in the order of energy."""
+    groups, warnings = find_groups(overlaps)
+    gauge = np.zeros(overlaps.matrices.shape[1:], complex)
+    reports, obstructions, histories, failures = [], [], [], []
+    for number, bands in enumerate(groups, 1):
+        try:
+            result = localize(select_bands(overlaps, bands), options, rng, progress)
+        except RobustWannierError as error:
+            failures.append((error, f"group {number} (bands {bands.start + 1} to {bands.stop})"))
+            reports.append(error.report or Report())
+            continue
+        gauge[:, bands, bands] = result.gauge
+        reports.append(result.report)
+        obstructions += [
+            replace(stage, label=f"group {number}, {stage.label}") for stage in result.obstructions
+        ]
+        histories.append(result.history)
+    report = Report.joined(reports)
+    report.groups, report.warnings = reports, warnings + report.warnings
+    if failures:
+        failure, name = min(failures, key=lambda pair: pair[0].exit_status)
+        raise type(failure)(f"{name}: {failure}", report)
+    history = [
+        sum(ended[-1] if value is None else value for value, ended in zip(values, histories, strict=True))
+        for values in zip_longest(*histories)
+    ]
+    return Result(gauge, report, obstructions, history)
 
 
 def diagonalize_subspace(overlaps: Overlaps, basis: np.ndarray) -> tuple[Overlaps, np.ndarray]:

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import zip_longest
 
 import numpy as np
 
-from .errors import InputError, NotRealError, RobustWannierError
+from .errors import InputError, NotRealError
 from .localization.isolated import localize
-from .localization.minimize import Progress
+from .localization.minimize import Minimum, Progress
 from .numerics.linalg import adjoint
 from .options import Options
 from .overlaps import Overlaps
-from .result import Report, Result
+from .result import Result
 
 
 def wannierize(
@@ -33,8 +32,22 @@ def wannierize(
         raise InputError(f"num_wann is {size}, but there are only {overlaps.num_bands} bands; lower num_wann")
     if size < overlaps.num_bands:
         return _localize_entangled(overlaps, size, options, rng, progress)
-    solve = _localize_groups if options.split else localize
-    return solve(overlaps, replace(options, num_wann=None), rng, progress)
+    return _localize_isolated(overlaps, replace(options, num_wann=None), rng, progress)
+
+
+def _localize_isolated(
+    overlaps: Overlaps,
+    options: Options,
+    rng: np.random.Generator,
+    progress: Progress | None,
+    known: Minimum | None = None,
+) -> Result:
+    """Localise the bands together, or each group that a gap separates on its own."""
+    if not options.split:
+        return localize(overlaps, options, rng, progress, known)
+    from .groups import localize_groups
+
+    return localize_groups(overlaps, options, rng, progress)
 
 
 def _localize_entangled(
@@ -47,12 +60,9 @@ def _localize_entangled(
 
     chosen = disentangle(overlaps, size, options, rng, progress)
     subspace, states = diagonalize_subspace(overlaps, chosen.gauge)
+    known = replace(chosen, gauge=adjoint(states) @ chosen.gauge)
     try:
-        if options.split:
-            result = _localize_groups(subspace, options, rng, progress)
-        else:
-            known = replace(chosen, gauge=adjoint(states) @ chosen.gauge)
-            result = localize(subspace, options, rng, progress, known)
+        result = _localize_isolated(subspace, options, rng, progress, known)
     except NotRealError as error:
         if error.report and error.report.time_reversal == 0 and find_entangled_time_reversal(overlaps) == 1:
             raise NotRealError(
@@ -60,40 +70,6 @@ def _localize_entangled(
                 "highest bands further, change the windows or num_wann, or ask for complex functions"
             ) from None
         raise
-    if result.report.time_reversal == 0:
+    if result.report.time_reversal == 0:  # The subspace can lack a symmetry that the bands have.
         result.report.time_reversal = find_entangled_time_reversal(overlaps)
     return replace(result, gauge=states @ result.gauge)
-
-
-def _localize_groups(
-    overlaps: Overlaps, options: Options, rng: np.random.Generator, progress: Progress | None
-) -> Result:
-    """Localise each group of bands on its own, and join the results in the order of energy."""
-    from .groups import find_groups, select_bands
-
-    groups, warnings = find_groups(overlaps)
-    gauge = np.zeros(overlaps.matrices.shape[1:], complex)
-    reports, obstructions, histories, failures = [], [], [], []
-    for number, bands in enumerate(groups, 1):
-        try:
-            result = localize(select_bands(overlaps, bands), options, rng, progress)
-        except RobustWannierError as error:
-            failures.append((error, f"group {number} (bands {bands.start + 1} to {bands.stop})"))
-            reports.append(error.report or Report())
-            continue
-        gauge[:, bands, bands] = result.gauge
-        reports.append(result.report)
-        obstructions += [
-            replace(stage, label=f"group {number}, {stage.label}") for stage in result.obstructions
-        ]
-        histories.append(result.history)
-    report = Report.joined(reports)
-    report.groups, report.warnings = reports, warnings + report.warnings
-    if failures:
-        failure, name = min(failures, key=lambda pair: pair[0].exit_status)
-        raise type(failure)(f"{name}: {failure}", report)
-    history = [
-        sum(ended[-1] if value is None else value for value, ended in zip(values, histories, strict=True))
-        for values in zip_longest(*histories)
-    ]
-    return Result(gauge, report, obstructions, history)

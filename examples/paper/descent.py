@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from aiida_robustwannier.core.localization.minimize import Minimum, minimize
+from aiida_robustwannier.core.localization.minimize import Minimizer, Minimum
 from aiida_robustwannier.core.localization.objective import SpreadFunctional
 from aiida_robustwannier.core.numerics.linalg import adjoint, polar
 from aiida_robustwannier.core.overlaps import Overlaps
@@ -42,7 +42,8 @@ def descend(overlaps: Overlaps, gauge: np.ndarray) -> Minimum:
     """
     history: list[float] = []
     for _ in range(ROUNDS):
-        end = minimize(overlaps, step_down(overlaps, gauge, history), smooth=False, steps=SEARCHED_STEPS)
+        start = step_down(overlaps, gauge, history)
+        end = Minimizer(overlaps, persistent=True).descend(start, warm_up=None, steps=SEARCHED_STEPS)
         gauge, history = end.gauge, history + end.history[:-1]
         if end.converged:
             break

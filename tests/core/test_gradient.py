@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from aiida_robustwannier.core.construction.frame import construct
-from aiida_robustwannier.core.entangled.joint import RotationsAndTilts
+from aiida_robustwannier.core.entangled.joint import WithinWindows
 from aiida_robustwannier.core.entangled.subspace import Subspaces, restore
 from aiida_robustwannier.core.entangled.windows import Windows
-from aiida_robustwannier.core.localization.objective import SpreadFunctional
-from aiida_robustwannier.core.localization.rotations import Rotations
+from aiida_robustwannier.core.localization.objective import BRANCH_FREE, SPREAD, SpreadFunctional
+from aiida_robustwannier.core.localization.rotations import COMPLEX, REAL, Rotations
 from aiida_robustwannier.core.localization.sites import site_hessian
 from aiida_robustwannier.core.numerics.linalg import polar, random_matrices
 from aiida_robustwannier.core.spread import measure_spread
@@ -21,15 +21,17 @@ def assert_gradient(problem, point, rng):
         assert difference == pytest.approx(step @ point.gradient, rel=1e-5)
 
 
-@pytest.mark.parametrize("options", [{}, {"smooth": True}, {"real": True}])
+@pytest.mark.parametrize(
+    ("objective", "numbers"), [(SPREAD, COMPLEX), (BRANCH_FREE, COMPLEX), (SPREAD, REAL)]
+)
 @pytest.mark.parametrize("mesh", [(4, 3, 2), (5, 1, 1), (1, 1, 1)])
-def test_the_gradient_over_rotations_equals_finite_differences(mesh, options):
+def test_the_gradient_over_rotations_equals_finite_differences(mesh, objective, numbers):
     rng = np.random.default_rng(0)
     overlaps = random_model(0, 0, 3, 3).overlaps(mesh, shift=(0.5, 0, 0))
     gauge = construct(overlaps, rng).frame @ polar(
         np.eye(3) + 0.1 * random_matrices(rng, overlaps.mesh.size, 3, 3)
     )
-    problem = Rotations(SpreadFunctional(overlaps), 3, **options)
+    problem = Rotations(SpreadFunctional(overlaps), objective, 3, numbers=numbers)
     point = problem.evaluate(gauge, None)
     assert point.spreads.sum() == pytest.approx(measure_spread(overlaps, gauge).total)
     assert_gradient(problem, point, rng)
@@ -48,7 +50,7 @@ def test_the_gradients_over_subspaces_equal_finite_differences():
     point = subspaces.evaluate(basis)
     assert point.value == pytest.approx(measure_spread(overlaps, basis).invariant)
     assert_gradient(subspaces, point, rng)
-    joint = RotationsAndTilts(SpreadFunctional(overlaps), 2, windows, smooth=False, sites=())
+    joint = WithinWindows(windows).manifold(SpreadFunctional(overlaps), SPREAD, 2)
     assert_gradient(joint, joint.evaluate(basis @ construct(overlaps.rotated(basis), rng).frame, None), rng)
 
 
@@ -67,4 +69,4 @@ def test_the_hessian_of_a_site_equals_finite_differences():
         )
 
     curvature = value(step) + value(-step) - 2 * value(0 * step)
-    assert step @ site_hessian(moments, weights, real=False) @ step == pytest.approx(curvature, rel=1e-4)
+    assert step @ site_hessian(moments, weights, COMPLEX.units) @ step == pytest.approx(curvature, rel=1e-4)

@@ -10,20 +10,21 @@ import numpy as np
 
 from ..construction.frame import construct
 from ..localization.minimize import MOST_STEPS, Minimizer, Minimum, Progress
-from ..localization.search import Candidate, judge, shake
+from ..localization.objective import BRANCH_FREE
+from ..localization.search import Candidate, judge
 from ..numerics.lbfgs import descend
 from ..numerics.linalg import adjoint, random_matrices
 from ..options import Options
 from ..overlaps import Overlaps
 from ..symmetry.time_reversal import find_time_reversal
-from .joint import JointMinimizer
+from .joint import WithinWindows
 from .subspace import Subspaces, restore
 from .time_reversal import without_cut_levels
 from .windows import find_windows
 
 # Sweeps from a start before the descent takes over. They settle which states are in at each k.
 SWEEPS = 4
-# The share of the spread still promised at which a subspace is worth developing, can be ranked, is
+# The share of the spread left to gain at which a subspace is worth developing, can be ranked, is
 # final, and shows its symmetry.
 ROUGH_TOLERANCE = 1e-4
 RANKING_TOLERANCE = 3e-6
@@ -46,12 +47,13 @@ def disentangle(
     """Return the best gauge (nk, bands, size) of several starts. Its span is the subspace.
 
     Where none is continuous, or none has the symmetry that `options.real` asks for, the best of the
-    others is returned, and the verdict on that subspace gives the reason.
+    others is returned, and localising in that subspace gives the reason.
     """
     windows = find_windows(overlaps, options, size)
     if options.real:
         windows = without_cut_levels(overlaps, windows, size)
-    subspaces, joint = Subspaces(overlaps, windows, size), JointMinimizer(overlaps, windows, progress)
+    subspaces = Subspaces(overlaps, windows, size)
+    joint = Minimizer(overlaps, constraint=WithinWindows(windows), progress=progress)
     best, idle = None, 0
     for number, start in enumerate(islice(_starts(overlaps, subspaces, rng), MOST_STARTS), 1):
         joint.label = f"subspace {number}"
@@ -82,7 +84,7 @@ def _starts(overlaps: Overlaps, subspaces: Subspaces, rng: np.random.Generator) 
 
 
 def _develop(
-    subspaces: Subspaces, joint: JointMinimizer, basis: np.ndarray, options: Options, rng: np.random.Generator
+    subspaces: Subspaces, joint: Minimizer, basis: np.ndarray, options: Options, rng: np.random.Generator
 ) -> Candidate:
     """Smooth a subspace, localise in it, and then let it move again where that lowers Ω."""
     overlaps = joint.overlaps
@@ -90,13 +92,12 @@ def _develop(
         subspaces, basis, ROUGH_TOLERANCE if options.minimize and not options.real else SYMMETRY_TOLERANCE
     )
     inside = Minimizer(overlaps.rotated(basis))
-    start = shake(construct(inside.overlaps, rng).frame, rng, real=False, hard=False)
+    start = inside.constraint.shake(construct(inside.overlaps, rng).frame, rng, hard=False)
     within = judge(inside.overlaps, inside.descend(start, tolerance=ROUGH_TOLERANCE))
     candidates = [replace(within, minimum=replace(within.minimum, gauge=basis @ within.minimum.gauge))]
     if options.minimize:
-        moved = joint.descend(
-            candidates[0].minimum.gauge, smooth=not within.continuous, tolerance=RANKING_TOLERANCE
-        )
+        warm_up = None if within.continuous else BRANCH_FREE
+        moved = joint.descend(candidates[0].minimum.gauge, warm_up=warm_up, tolerance=RANKING_TOLERANCE)
         candidates.append(judge(overlaps, replace(moved, history=within.minimum.history + moved.history)))
     if options.real and not overlaps.gamma_only:
         # Either subspace may have given up time reversal for a lower spread, which rules it out.
@@ -116,7 +117,7 @@ def _smooth(subspaces: Subspaces, basis: np.ndarray, tolerance: float) -> np.nda
     return restore(subspaces.windows, point.basis.astype(complex))
 
 
-def _finish(joint: JointMinimizer, candidate: Candidate, tolerance: float) -> Candidate:
+def _finish(joint: Minimizer, candidate: Candidate, tolerance: float) -> Candidate:
     finished = judge(joint.overlaps, joint.finish(candidate.minimum, tolerance))
     return finished if finished.continuous else candidate
 

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..localization.minimize import Minimizer, Progress
-from ..localization.objective import Evaluation, SpreadFunctional
+from ..localization.constraints import Constraint, Manifold
+from ..localization.objective import Objective, SpreadFunctional
 from ..localization.rotations import GaugePoint, Rotations, rotate
-from ..overlaps import Overlaps
 from .subspace import restore, tilts
 from .windows import Windows
 
@@ -20,28 +19,30 @@ class RotationsAndTilts(Rotations):
     def __init__(
         self,
         functional: SpreadFunctional,
+        objective: Objective,
         size: int,
-        windows: Windows,
-        *,
-        smooth: bool,
         sites: Sequence[np.ndarray],
+        windows: Windows,
     ) -> None:
-        super().__init__(functional, size, smooth=smooth, sites=sites)
+        super().__init__(functional, objective, size, sites)
         self.windows = windows
         self._norm = functional.overlaps.mesh.size**-0.5
 
-    def project(self, gauge: np.ndarray, found: Evaluation) -> np.ndarray:
-        """Return the gradient as a tangent vector."""
-        rotation = super().project(gauge, found)
-        tilt = tilts(self.windows, gauge, found.derivative) * self._norm
+    def to_vector(self, gauge: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """Return the tangent vector nearest to a change dU of the gauge."""
+        rotation = super().to_vector(gauge, change)
+        tilt = tilts(self.windows, gauge, change) * self._norm
         return np.concatenate([rotation, tilt.view(rotation.dtype).ravel()])
 
-    def move(self, point: GaugePoint, step: np.ndarray) -> GaugePoint:
-        """Return the point that a step leads to."""
-        gauge, split = point.gauge, point.compliance.size
-        tilt = tilts(self.windows, gauge, step[split:].view(gauge.dtype).reshape(gauge.shape) / self._norm)
-        moved = rotate(restore(self.windows, gauge + tilt), self.generators(step[:split]))
-        return self.evaluate(moved, point.centres)
+    def to_change(self, gauge: np.ndarray, vector: np.ndarray) -> np.ndarray:
+        """Return the change dU that a tangent vector makes to first order."""
+        rotation, tilt = self._split(gauge, vector)
+        return super().to_change(gauge, rotation) + tilt
+
+    def follow(self, gauge: np.ndarray, step: np.ndarray) -> np.ndarray:
+        """Return the gauge that a step leads to."""
+        rotation, tilt = self._split(gauge, step)
+        return rotate(restore(self.windows, gauge + tilt), self.generators(rotation))
 
     def precondition(self, point: GaugePoint, vector: np.ndarray) -> np.ndarray:
         """Divide by the estimated Hessian, for the tilts that of a tilt at one k-point."""
@@ -49,25 +50,23 @@ class RotationsAndTilts(Rotations):
         tilt = vector[split:] / float(4 * self.weights.sum())
         return np.concatenate([super().precondition(point, vector[:split]), tilt])
 
+    def _split(self, gauge: np.ndarray, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rotation, tilt = np.split(vector, [-2 * gauge.size])
+        return rotation, tilts(self.windows, gauge, tilt.view(gauge.dtype).reshape(gauge.shape) / self._norm)
 
-class JointMinimizer(Minimizer):
-    """Descends from rectangular gauges, within the outer window and with the frozen states in their span."""
 
-    def __init__(self, overlaps: Overlaps, windows: Windows, progress: Progress | None = None) -> None:
-        super().__init__(overlaps, progress=progress)
+class WithinWindows(Constraint):
+    """Allows rectangular gauges within the outer window that have the frozen states in their span."""
+
+    def __init__(self, windows: Windows) -> None:
         self.windows = windows
 
-    def problem(
-        self,
-        functional: SpreadFunctional,
-        size: int,
-        *,
-        smooth: bool = False,
-        sites: list[np.ndarray] | None = None,
-    ) -> Rotations:
-        """Return the manifold to descend on."""
-        return RotationsAndTilts(functional, size, self.windows, smooth=smooth, sites=sites or ())
+    def manifold(
+        self, functional: SpreadFunctional, objective: Objective, size: int, sites: Sequence[np.ndarray] = ()
+    ) -> Manifold:
+        """Return what the minimiser descends on."""
+        return RotationsAndTilts(functional, objective, size, sites, self.windows)
 
     def restore(self, gauge: np.ndarray) -> np.ndarray:
-        """Return the nearest gauge on that manifold."""
+        """Return the nearest allowed gauge."""
         return restore(self.windows, gauge)

@@ -1,9 +1,9 @@
-"""Wannier functions of one isolated set of bands, with the verdicts on them."""
+"""Wannier functions of one isolated set of bands: invariants, construction, minimisation, check."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import chain, cycle, permutations
+from itertools import chain
 
 import numpy as np
 
@@ -15,9 +15,10 @@ from ..result import Construction, Report, Result
 from ..spread import Spread, measure_spread, move_home
 from ..symmetry.time_reversal import TimeReversal, find_time_reversal, list_doubts
 from ..topology.chern import PLANES, berry_fluxes, chern_numbers, windings
-from ..topology.continuity import Continuity
+from .constraints import UNCONSTRAINED, Constraint, RealFunctions
 from .minimize import Minimizer, Minimum, Progress
-from .search import judge, search, varied_constructions
+from .objective import SPREAD, Objective
+from .search import judge, search
 
 # Below this smallest overlap the functions reach their own images in the supercell.
 SMALL_OVERLAP = 0.5
@@ -31,42 +32,53 @@ def localize(
     rng: np.random.Generator,
     progress: Progress | None = None,
     known: Minimum | None = None,
+    *,
+    objective: Objective = SPREAD,
+    constraint: Constraint | None = None,
 ) -> Result:
-    """Construct a frame, minimise its spread and judge it. `known` is a minimum found beforehand."""
-    time_reversal = find_time_reversal(overlaps)
-    report = _find_invariants(overlaps, time_reversal)
+    """Construct a frame, minimise its spread and check it. `known` is a minimum found beforehand.
+
+    A `constraint` takes the place of the one that the options ask for.
+    """
     real = options.real or overlaps.gamma_only
     known = None if real else known
+
+    # What holds in every gauge decides whether localised functions exist.
+    time_reversal, fluxes = find_time_reversal(overlaps), berry_fluxes(overlaps)
+    report = _find_invariants(overlaps, time_reversal, fluxes)
+    _refuse_chern_number(report)
     if real or options.num_wann is None:  # A chosen subspace is expected to miss the symmetry slightly.
         report.warnings += list_doubts(overlaps, time_reversal, real)
-    constructions = (
-        _real_constructions(overlaps, time_reversal, rng) if real else varied_constructions(overlaps, rng)
-    )
-    try:
-        first = next(constructions)
-    except NotRealError as error:
-        raise NotRealError(str(error), report) from None
+
+    # Transport a frame across the zone, and remove the obstructions.
+    constraint = constraint or (RealFunctions(time_reversal) if real else UNCONSTRAINED)
+    constructions = constraint.constructions(overlaps, rng)
+    first = _construct_first(constructions, report)
     initial = measure_spread(overlaps, first.frame)
     report.spread_initial = initial.total
+
+    # Minimise from there and from further starts, and accept only a continuous gauge.
     if options.minimize:
-        minimizer = Minimizer(overlaps, real=real, progress=progress)
+        minimizer = Minimizer(overlaps, objective, constraint, progress=progress)
         best = search(minimizer, chain([first], constructions), rng, known)
     else:
         best = judge(overlaps, Minimum(first.frame, initial.spreads, initial.centres, False, []))
     report.continuous, report.min_overlap = best.continuous, best.continuity.min_overlap
     if options.minimize and not best.continuous:
         # The spreads of this gauge stay out of the report, lest they be published.
-        raise NotContinuousError(_explain_vortices(overlaps, best.continuity), report)
-    gauge, centres = move_home(overlaps, best.minimum.gauge, best.spread.centres)
+        raise NotContinuousError(_explain_vortices(best.continuity.vortices, fluxes), report)
+
+    gauge, centres = best.minimum.gauge, best.spread.centres
+    if constraint.allows_moves:
+        gauge, centres = move_home(overlaps, gauge, centres)
     _enter_spread(report, best.spread, centres)
     report.converged = best.minimum.converged and (known is None or known.converged)
     report.warnings += _list_warnings(report, options)
     return Result(gauge, report, first.obstructions, best.minimum.history)
 
 
-def _find_invariants(overlaps: Overlaps, time_reversal: TimeReversal) -> Report:
-    """Return a report of what holds in every gauge, and refuse a Chern number."""
-    fluxes = berry_fluxes(overlaps)
+def _find_invariants(overlaps: Overlaps, time_reversal: TimeReversal, fluxes: np.ndarray) -> Report:
+    """Return a report of what holds in every gauge."""
     report = Report(chern=chern_numbers(fluxes), time_reversal=time_reversal.square)
     if time_reversal.square == -1:
         from ..topology.z2 import z2_invariants
@@ -82,6 +94,10 @@ def _find_invariants(overlaps: Overlaps, time_reversal: TimeReversal) -> Report:
             f"The bands turn sharply within one mesh step (a Berry flux of {flux / np.pi:.2f} π through one "
             "plaquette), so the gap is small there; confirm the result and the invariants on a finer mesh."
         )
+    return report
+
+
+def _refuse_chern_number(report: Report) -> None:
     if report.chern and any(report.chern):
         planes = " and ".join(
             f"{number} in the plane of reciprocal axes {i + 1} and {j + 1}"
@@ -93,16 +109,13 @@ def _find_invariants(overlaps: Overlaps, time_reversal: TimeReversal) -> Report:
             "add the bands that cancel it",
             report,
         )
-    return report
 
 
-def _real_constructions(
-    overlaps: Overlaps, time_reversal: TimeReversal, rng: np.random.Generator
-) -> Iterator[Construction]:
-    from ..construction.real_frame import construct_real
-
-    for axes in cycle(permutations((2, 1, 0))):
-        yield construct_real(overlaps, time_reversal, rng, axes=axes)
+def _construct_first(constructions: Iterator[Construction], report: Report) -> Construction:
+    try:
+        return next(constructions)
+    except NotRealError as error:
+        raise NotRealError(str(error), report) from None
 
 
 def _enter_spread(report: Report, spread: Spread, centres: np.ndarray) -> None:
@@ -111,11 +124,11 @@ def _enter_spread(report: Report, spread: Spread, centres: np.ndarray) -> None:
     report.spread_off_diagonal = spread.off_diagonal
 
 
-def _explain_vortices(overlaps: Overlaps, continuity: Continuity) -> str:
-    mesh = "×".join(map(str, overlaps.mesh.shape))
-    place = format_kpoint(continuity.vortices[0])
+def _explain_vortices(vortices: np.ndarray, fluxes: np.ndarray) -> str:
+    mesh = "×".join(map(str, fluxes.shape[1:]))
+    place = format_kpoint(vortices[0])
     message = f"no start led to a continuous gauge: the best one breaks near k = {place}"
-    if any(np.ptp(family) for family in windings(berry_fluxes(overlaps))):
+    if any(np.ptp(family) for family in windings(fluxes)):
         message += ", and parallel planes have different Chern numbers, as they do across a Weyl point"
     return f"{message}. Use a finer mesh: {mesh} is probably too coarse, unless the bands are not isolated"
 

@@ -1,24 +1,24 @@
-"""Minimisation of the Marzari-Vanderbilt spread from one given gauge."""
+"""Minimisation of an objective under a constraint, from one given gauge."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..numerics.lbfgs import descend
-from ..numerics.linalg import polar
 from ..overlaps import Overlaps
 from ..spread import translate
-from .objective import SpreadFunctional
-from .rotations import GaugePoint, Rotations
-from .sites import find_sites
+from .constraints import UNCONSTRAINED, Constraint
+from .objective import BRANCH_FREE, SPREAD, Objective, SpreadFunctional
+from .rotations import GaugePoint
+from .sites import Sites, find_sites
 
-# Tolerances are the share of Ω that the gradient still promises.
+# A tolerance bounds the estimated distance to the minimum, as a share of the value.
 # The branch-free descent only has to find the centres.
-SMOOTH_TOLERANCE = 1e-3
+WARM_UP_TOLERANCE = 1e-3
 # Enough to rank minima; a looser one stops on the plateaus of the soft modes.
 RANKING_TOLERANCE = 5e-8
 # A single spread or centre is first order in the error, so this gives it about five digits.
@@ -46,6 +46,8 @@ class Minimum:
     """Ω at the start and after each step."""
     collapsed: bool = False
     """Some |M_nn| is close to zero, so going on is of no use."""
+    penalty: float = 0.0
+    """By how much the objective exceeds Ω."""
 
     @property
     def spread(self) -> float:
@@ -54,7 +56,7 @@ class Minimum:
 
 
 class Minimizer:
-    """Descends from gauges on one set of overlaps. With `real`, real functions stay real.
+    """Lowers an objective on one set of overlaps, among the gauges that a constraint allows.
 
     The work is done in single precision, which is twice as fast. Steps are judged by their slopes
     once rounding hides the change in Ω, so the tolerances are met all the same. Unless it is
@@ -64,12 +66,14 @@ class Minimizer:
     def __init__(
         self,
         overlaps: Overlaps,
+        objective: Objective = SPREAD,
+        constraint: Constraint = UNCONSTRAINED,
         *,
-        real: bool = False,
         progress: Progress | None = None,
         persistent: bool = False,
     ) -> None:
-        self.overlaps, self.real, self.progress, self.persistent = overlaps, real, progress, persistent
+        self.overlaps, self.objective, self.constraint = overlaps, objective, constraint
+        self.progress, self.persistent = progress, persistent
         self.label = "minimising"
 
     @cached_property
@@ -80,22 +84,17 @@ class Minimizer:
         self,
         gauge: np.ndarray,
         *,
-        smooth: bool = True,
+        warm_up: Objective | None = BRANCH_FREE,
         tolerance: float = RANKING_TOLERANCE,
         steps: int = MOST_STEPS,
     ) -> Minimum:
-        """Return the minimum below a gauge. `smooth` first descends the branch-free functional."""
-        problem = self.problem(self._single, gauge.shape[-1], smooth=smooth)
-        point = problem.evaluate(self.restore(gauge.astype(np.complex64)), None)
+        """Return the minimum below a gauge, after a rough descent of `warm_up` that finds the centres."""
+        manifold = self.constraint.manifold(self._single, warm_up or self.objective, gauge.shape[-1])
+        point = manifold.evaluate(self.constraint.restore(gauge.astype(np.complex64)), None)
         history = [float(point.spreads.sum())]
-        if smooth:
-            point, _ = descend(
-                problem,
-                point,
-                tolerance=SMOOTH_TOLERANCE,
-                steps=steps,
-                watch=self._watch(history, smooth=True),
-            )
+        if warm_up:
+            watch = self._watch(history, persistent=True)
+            point, _ = descend(manifold, point, tolerance=WARM_UP_TOLERANCE, steps=steps, watch=watch)
         start = Minimum(point.gauge, point.spreads, point.centres, False, history)
         return self._continue(start, self._single, tolerance, steps)
 
@@ -108,49 +107,31 @@ class Minimizer:
         del self._single
         return self._continue(minimum, SpreadFunctional(self.overlaps), tolerance, MOST_STEPS)
 
-    def problem(
-        self,
-        functional: SpreadFunctional,
-        size: int,
-        *,
-        smooth: bool = False,
-        sites: list[np.ndarray] | None = None,
-    ) -> Rotations:
-        """Return the manifold to descend on."""
-        return Rotations(functional, size, real=self.real, smooth=smooth, sites=sites or ())
-
-    def restore(self, gauge: np.ndarray) -> np.ndarray:
-        """Return the nearest gauge on that manifold."""
-        return polar(gauge)
-
     def _continue(
         self, start: Minimum, functional: SpreadFunctional, tolerance: float, steps: int
     ) -> Minimum:
         sites = find_sites(self.overlaps.cell, start.centres, start.spreads)
+        if sites.cells.any() and not self.constraint.allows_moves:
+            sites = Sites([], np.zeros_like(sites.cells))
         gauge, centres = translate(
             self.overlaps, start.gauge.astype(functional.dtype), start.centres, sites.cells
         )
-        problem = self.problem(functional, gauge.shape[-1], sites=sites.members)
+        manifold = self.constraint.manifold(functional, self.objective, gauge.shape[-1], sites.members)
         history = list(start.history)
-        point, converged = descend(
-            problem,
-            problem.evaluate(gauge, centres),
-            tolerance=tolerance,
-            steps=steps,
-            watch=self._watch(history),
-        )
-        gauge = self.restore(point.gauge.astype(complex))
-        return replace(
-            start,
-            gauge=gauge,
+        watch = self._watch(history, persistent=self.persistent)
+        point = manifold.evaluate(gauge, centres)
+        point, converged = descend(manifold, point, tolerance=tolerance, steps=steps, watch=watch)
+        return Minimum(
+            gauge=self.constraint.restore(point.gauge.astype(complex)),
             spreads=point.spreads,
             centres=point.centres,
             converged=converged,
             history=history,
             collapsed=point.min_overlap < COLLAPSED,
+            penalty=point.value - float(point.spreads.sum()),
         )
 
-    def _watch(self, history: list[float], *, smooth: bool = False) -> Callable[[GaugePoint], bool]:
+    def _watch(self, history: list[float], *, persistent: bool) -> Callable[[GaugePoint], bool]:
         collapsed = 0
 
         def watch(point: GaugePoint) -> bool:
@@ -159,13 +140,6 @@ class Minimizer:
             if self.progress:
                 self.progress(f"{self.label}, step {len(history) - 1}: Ω = {history[-1]:.5f} Å²")
             collapsed = collapsed + 1 if point.min_overlap < COLLAPSED else 0
-            return smooth or self.persistent or collapsed < COLLAPSED_STEPS
+            return persistent or collapsed < COLLAPSED_STEPS
 
         return watch
-
-
-def minimize(
-    overlaps: Overlaps, gauge: np.ndarray, *, real: bool = False, smooth: bool = True, steps: int = MOST_STEPS
-) -> Minimum:
-    """Return the minimum that one descent from `gauge` reaches. It may be a local one, or have vortices."""
-    return Minimizer(overlaps, real=real, persistent=True).descend(gauge, smooth=smooth, steps=steps)

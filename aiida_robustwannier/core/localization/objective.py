@@ -1,8 +1,8 @@
-"""The spread and its gradient as a function of the gauge, arranged for speed."""
+"""What the minimiser lowers, and its value and gradient at a gauge, arranged for speed."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +14,68 @@ from ..spread import centre_shift, estimate_centres
 SMALLEST_SQUARE = 1e-4
 
 
-@dataclass(frozen=True, eq=False)
-class Evaluation:
-    """The functional at one gauge."""
+class Terms(NamedTuple):
+    """A value that changes by the mean over k of Σ Re(factors dM_nn) + Re tr(dU† direct)."""
+
+    value: float
+    factors: np.ndarray
+    """(nk, nb, n) For the link along b that ends at k."""
+    direct: np.ndarray | None = None
+    """(nk, bands, n) For a value that does not depend on the gauge through the overlaps alone."""
+
+
+class Measurement(NamedTuple):
+    """What is known at a gauge before an objective is asked."""
+
+    overlaps: Overlaps
+    gauge: np.ndarray
+    diagonals: np.ndarray
+    """(nk, nb, n) M_nn on the link along b that ends at k."""
+    moments: np.ndarray
+    centres: np.ndarray
+    spread: Terms
+
+
+class Objective:
+    """The Marzari-Vanderbilt spread. A subclass gives another value in Å², such as Ω with a penalty.
+
+    The value must not change when a function moves by a lattice vector.
+    """
+
+    follows_centres = True
+    """The branch of Im ln M is that around the last centres. Otherwise each gauge gets its own."""
+
+    def __call__(self, at: Measurement) -> Terms:
+        """Return the value and its derivatives."""
+        return at.spread
+
+
+class BranchFree(Objective):
+    """Σ |w| (1 − |⟨exp(−ib·r)⟩|²), which agrees with Ω on a fine mesh.
+
+    It has no logarithm, so it has no branch to catch on while the gauge is still rough.
+    """
+
+    follows_centres = False
+
+    def __call__(self, at: Measurement) -> Terms:
+        """Return the value and its derivatives."""
+        weights, factors = np.abs(at.overlaps.stencil.weights), np.empty_like(at.diagonals)
+        factors[:] = -2 * weights[:, None] * at.moments.conj()
+        return Terms(weights @ (1 - np.abs(at.moments) ** 2).sum(axis=1), factors)
+
+
+SPREAD, BRANCH_FREE = Objective(), BranchFree()
+
+
+class Evaluation(NamedTuple):
+    """An objective at one gauge."""
 
     value: float
     derivative: np.ndarray
     """(nk, bands, n) E such that the value changes by the mean over k of Re tr(dU† E)."""
     spreads: np.ndarray
-    """(n,) The Marzari-Vanderbilt spreads, whichever functional the value is of."""
+    """(n,) The Marzari-Vanderbilt spreads, whichever objective the value is of."""
     centres: np.ndarray
     moments: np.ndarray
     """(nb, n) The mean over k of M_nn, which is ⟨exp(−ib·r)⟩."""
@@ -30,7 +83,7 @@ class Evaluation:
 
 
 class SpreadFunctional:
-    """Evaluates Ω for gauges (nk, bands, n), square or not, in single or double precision.
+    """Evaluates objectives for gauges (nk, bands, n), square or not, in single or double precision.
 
     The overlaps that arrive at a k-point are stacked, so that each direction of the links costs one
     matrix product for each k and not one for each neighbour.
@@ -47,12 +100,10 @@ class SpreadFunctional:
         self._arriving = arriving.reshape(size, count * bands, bands)
         self._products: np.ndarray = np.empty(0, dtype)
 
-    def __call__(self, gauge: np.ndarray, centres: np.ndarray | None, *, smooth: bool = False) -> Evaluation:
-        """Evaluate Ω on the branch around `centres`.
-
-        With `smooth` it is Σ |w| (1 − |⟨exp(−ib·r)⟩|²) instead. That agrees with Ω on a fine mesh and
-        has no logarithm, so it has no branch to catch on while the gauge is still rough.
-        """
+    def __call__(
+        self, gauge: np.ndarray, centres: np.ndarray | None, objective: Objective = SPREAD
+    ) -> Evaluation:
+        """Evaluate an objective on the branch around `centres`."""
         size, bands, functions = gauge.shape
         count = self._sources.shape[1]
         if self._products.shape != (size, count, bands, functions):
@@ -81,15 +132,17 @@ class SpreadFunctional:
 
         for_chunks(multiply, size, products[0].nbytes)
         moments = diagonals.mean(axis=0, dtype=complex)
-        if smooth or centres is None:
+        if centres is None or not objective.follows_centres:
             centres = estimate_centres(self.overlaps, moments)
         spreads, factors, centres = self._marzari_vanderbilt(diagonals, centres)
-        value = spreads.sum()
-        if smooth:
-            weights = np.abs(self.overlaps.stencil.weights)
-            value = weights @ (1 - np.abs(moments) ** 2).sum(axis=1)
-            factors[:] = -2 * weights[:, None] * moments.conj()
+        spread = Terms(spreads.sum(), factors)
+        value, factors, direct = objective(
+            Measurement(self.overlaps, gauge, diagonals, moments, centres, spread)
+        )
+        factors = factors.astype(self.dtype, copy=False)
         for_chunks(differentiate, size, products[0].nbytes)
+        if direct is not None:
+            derivative += direct
         return Evaluation(float(value), derivative, spreads, centres, moments, float(np.abs(diagonals).min()))
 
     def site_moments(self, gauge: np.ndarray) -> np.ndarray:

@@ -8,16 +8,17 @@ so each site gets a dense block.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics.lbfgs import SMALLEST_VALUE
-from ..numerics.linalg import adjoint, from_eigenbasis, norms, polar
+from ..numerics.linalg import adjoint, from_eigenbasis, norms, polar, random_matrices
 from ..numerics.threads import for_chunks
 from .fourier import Fourier
-from .objective import Evaluation, SpreadFunctional
+from .objective import Objective, SpreadFunctional
 from .sites import site_hessian
 
 # Added to every squared distance, as a share of the mean spread: the functions are not points.
@@ -30,9 +31,34 @@ SITE_REFRESH = 5
 LARGEST_TURN = 0.7
 
 
+class Numbers(NamedTuple):
+    """The numbers that W(R) is made of, and their form in a tangent vector."""
+
+    units: tuple[complex, ...]
+    flatten: Callable[[np.ndarray], np.ndarray]
+    unflatten: Callable[[np.ndarray, type], np.ndarray]
+    draw: Callable[[np.random.Generator, int], np.ndarray]
+    """Returns a random square matrix of them."""
+
+
+COMPLEX = Numbers(
+    (1, 1j),
+    lambda cells: cells.view(cells.real.dtype).ravel(),
+    lambda vector, dtype: vector.view(dtype),
+    lambda rng, size: random_matrices(rng, size, size),
+)
+# A real W(R) is W(−k) = conj W(k), so real functions stay real.
+REAL = Numbers(
+    (1,),
+    lambda cells: cells.real.ravel(),
+    lambda vector, dtype: vector.astype(dtype),
+    lambda rng, size: rng.standard_normal((size, size)),
+)
+
+
 @dataclass(frozen=True, eq=False)
 class GaugePoint:
-    """A gauge with the functional's value, gradient and inverse curvatures there."""
+    """A gauge with the objective's value, gradient and inverse curvatures there."""
 
     gauge: np.ndarray
     value: float
@@ -44,22 +70,21 @@ class GaugePoint:
 
 
 class Rotations:
-    """The spread as a function of rotations among `size` functions.
+    """An objective as a function of rotations among `size` functions.
 
-    With `real`, W(R) is kept real, which is W(−k) = conj W(k), so real functions stay real.
     The functions of each of the `sites` must lie in one cell.
     """
 
     def __init__(
         self,
         functional: SpreadFunctional,
+        objective: Objective,
         size: int,
-        *,
-        real: bool = False,
-        smooth: bool = False,
         sites: Sequence[np.ndarray] = (),
+        numbers: Numbers = COMPLEX,
     ) -> None:
-        self.functional, self.size, self.real, self.smooth, self.sites = functional, size, real, smooth, sites
+        self.functional, self.objective, self.size = functional, objective, size
+        self.sites, self.numbers = sites, numbers
         mesh, stencil = functional.overlaps.mesh, functional.overlaps.stencil
         self.weights = np.abs(stencil.weights)
         precision = np.finfo(functional.dtype)
@@ -81,41 +106,47 @@ class Rotations:
 
     def evaluate(self, gauge: np.ndarray, centres: np.ndarray | None) -> GaugePoint:
         """Return the point at a gauge, on the branch around `centres`."""
-        found = self.functional(gauge, centres, smooth=self.smooth)
+        found = self.functional(gauge, centres, self.objective)
         mean_spread = max(abs(found.value), SMALLEST_VALUE) / self.size
         if self.sites and self._evaluations % SITE_REFRESH == 0:
             moments = self.functional.site_moments(gauge)
             self._blocks = [self._site_block(moments, site, mean_spread) for site in self.sites]
         self._evaluations += 1
-        gradient, compliance = self.project(gauge, found), self._compliance(found.moments, mean_spread)
+        gradient = self.to_vector(gauge, found.derivative)
+        compliance = self._compliance(found.moments, mean_spread)
         return GaugePoint(
             gauge, found.value, found.spreads, found.centres, found.min_overlap, gradient, compliance
         )
 
-    def project(self, gauge: np.ndarray, found: Evaluation) -> np.ndarray:
-        """Return the gradient as a tangent vector: the anti-Hermitian part of U† E."""
-        flat = (adjoint(gauge) @ found.derivative).reshape(len(gauge), -1)
+    def to_vector(self, gauge: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """Return the tangent vector nearest to a change dU of the gauge: the anti-Hermitian part of U† dU."""
+        flat = (adjoint(gauge) @ change).reshape(len(gauge), -1)
         packed = flat.take(self._columns * self.size + self._rows, axis=1)
         np.conjugate(packed, out=packed)
         np.subtract(flat.take(self._rows * self.size + self._columns, axis=1), packed, out=packed)
         packed.view(self._float)[...] *= self._scaling / 2
-        cells = self._fourier.to_cells(packed)
-        return cells.real.ravel() if self.real else cells.view(self._float).ravel()
+        return self.numbers.flatten(self._fourier.to_cells(packed))
+
+    def to_change(self, gauge: np.ndarray, vector: np.ndarray) -> np.ndarray:
+        """Return the change dU (nk, bands, n) that a tangent vector makes to first order."""
+        return gauge @ self.generators(vector)
 
     def generators(self, vector: np.ndarray) -> np.ndarray:
         """Return the anti-Hermitian W (nk, n, n) of a tangent vector."""
         dtype = self.functional.dtype
-        cells: np.ndarray = (vector.astype(dtype) if self.real else vector.view(dtype)).reshape(
-            -1, len(self._rows)
-        )
+        cells = self.numbers.unflatten(vector, dtype).reshape(-1, len(self._rows))
         packed = self._fourier.to_kpoints((cells.view(self._float) / self._scaling).view(dtype))
         both = np.concatenate([packed, -packed.conj()], axis=1).take(self._places.ravel(), axis=1)
         both.real[:, :: self.size + 1] = 0
         return both.reshape(-1, self.size, self.size)
 
+    def follow(self, gauge: np.ndarray, step: np.ndarray) -> np.ndarray:
+        """Return the gauge that a step leads to."""
+        return rotate(gauge, self.generators(step))
+
     def move(self, point: GaugePoint, step: np.ndarray) -> GaugePoint:
         """Return the point that a step leads to."""
-        return self.evaluate(rotate(point.gauge, self.generators(step)), point.centres)
+        return self.evaluate(self.follow(point.gauge, step), point.centres)
 
     def precondition(self, point: GaugePoint, vector: np.ndarray) -> np.ndarray:
         """Divide by the estimated Hessian."""
@@ -136,7 +167,7 @@ class Rotations:
             2 * STIFFNESS_FLOOR * mean_spread, 10 * self.noise / self.size
         )
         terms = np.vstack([cross.real, cross.imag, np.full(len(self._rows), constant)], dtype=self._float)
-        curvature = self._cell_phases @ (terms if self.real else terms.repeat(2, axis=1))
+        curvature = self._cell_phases @ terms.repeat(len(self.numbers.units), axis=1)
         return np.reciprocal(curvature, out=curvature).ravel()
 
     def _site_block(
@@ -144,12 +175,10 @@ class Rotations:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return a site's places in a tangent vector, and its inverse Hessian with every curvature made
         positive, so that a step leads away from a saddle and not to it."""
-        curvatures, modes = np.linalg.eigh(
-            site_hessian(moments[:, site[:, None], site], self.weights, real=self.real)
-        )
-        places = self._places[site[:, None], site][site[:, None] < site]
-        if not self.real:
-            places = (2 * places[:, None] + np.arange(2)).ravel()
+        units = self.numbers.units
+        curvatures, modes = np.linalg.eigh(site_hessian(moments[:, site[:, None], site], self.weights, units))
+        pairs = self._places[site[:, None], site][site[:, None] < site]
+        places = (len(units) * pairs[:, None] + np.arange(len(units))).ravel()
         return places, from_eigenbasis(modes, 1 / (np.abs(curvatures) + SITE_FLOOR * mean_spread))
 
 

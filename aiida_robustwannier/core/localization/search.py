@@ -8,9 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from ..construction.frame import construct
 from ..numerics.lbfgs import SMALLEST_VALUE
-from ..numerics.linalg import adjoint, polar, random_matrices
 from ..overlaps import Overlaps
 from ..result import Construction
 from ..spread import Spread, measure_spread
@@ -27,8 +25,6 @@ DISTINCT_MINIMUM = 2e-4
 PATIENCE = 1
 PATIENCE_WHEN_RUGGED = 4
 MOST_STARTS = 16
-# The size, in radians, of the turn that takes a symmetric start off its saddle.
-NUDGE = 0.03
 # Two minima share a site if its middles differ by less than this share of its extent.
 SAME_PLACE = 0.2
 # A site whose spread is lower by less than this share only feels the turn of a neighbour.
@@ -48,15 +44,20 @@ class Candidate:
         """Whether the gauge passed the check for vortices."""
         return self.continuity.continuous
 
+    @property
+    def value(self) -> float:
+        """The objective, by which minima are ranked."""
+        return self.spread.total + self.minimum.penalty
+
     def beats(self, other: Candidate, margin: float = 0.0) -> bool:
         """Say whether this one is better. Continuity comes first, since a vortex can lower Ω."""
         if self.continuous != other.continuous:
             return self.continuous
-        return other.excess(self.spread.total) < -margin
+        return other.excess(self.value) < -margin
 
-    def excess(self, spread: float) -> float:
-        """Return the share of this Ω by which another lies above it."""
-        return (spread - self.spread.total) / max(self.spread.total, SMALLEST_VALUE)
+    def excess(self, value: float) -> float:
+        """Return the share of this value by which another lies above it."""
+        return (value - self.value) / max(self.value, SMALLEST_VALUE)
 
 
 def judge(overlaps: Overlaps, minimum: Minimum) -> Candidate:
@@ -64,14 +65,6 @@ def judge(overlaps: Overlaps, minimum: Minimum) -> Candidate:
     rotated = overlaps.rotated(minimum.gauge)
     spread = measure_spread(rotated, centres=minimum.centres)
     return Candidate(minimum, spread, check_continuity(rotated, centres=spread.centres))
-
-
-def varied_constructions(overlaps: Overlaps, rng: np.random.Generator) -> Iterator[Construction]:
-    """Yield the plain construction, then others from random k-points with the axes in random order."""
-    yield construct(overlaps, rng)
-    for attempt in range(1, MOST_STARTS):
-        axes, start = rng.permutation(3).tolist(), int(rng.integers(overlaps.mesh.size))
-        yield construct(overlaps, rng, axes=axes, start=start, homotopy=attempt % 4 == 3)
 
 
 def search(
@@ -90,25 +83,17 @@ def search(
     for number, construction in enumerate(islice(constructions, starts), 1):
         minimizer.label = f"start {number}"
         contracted &= any(stage.method != "logarithm" for stage in construction.obstructions)
-        found = minimizer.descend(shake(construction.frame, rng, minimizer.real, hard=number > 1))
+        found = minimizer.descend(minimizer.constraint.shake(construction.frame, rng, hard=number > 1))
         if best is None:
             best = _settle(minimizer, found)
             continue
-        scattered |= abs(best.excess(found.spread)) > DISTINCT_MINIMUM
+        scattered |= abs(best.excess(found.spread + found.penalty)) > DISTINCT_MINIMUM
         winner = _improve(minimizer, best, found)
         best, idle = winner, 0 if winner.beats(best, SAME_MINIMUM) else idle + 1
         if best.continuous and idle >= (PATIENCE_WHEN_RUGGED if scattered or contracted else PATIENCE):
             break
     assert best is not None
     return best
-
-
-def shake(frame: np.ndarray, rng: np.random.Generator, real: bool, *, hard: bool) -> np.ndarray:
-    """Turn a frame by one random matrix at every k: slightly, or with `hard` by any angle."""
-    size = frame.shape[-1]
-    noise = rng.standard_normal((size, size)) if real else random_matrices(rng, size, size)
-    turn = noise if hard else np.eye(size) + NUDGE * (noise - adjoint(noise)) / np.sqrt(size)
-    return (frame.reshape(-1, size) @ polar(turn)).reshape(frame.shape)
 
 
 def _settle(minimizer: Minimizer, minimum: Minimum) -> Candidate:
@@ -118,7 +103,7 @@ def _settle(minimizer: Minimizer, minimum: Minimum) -> Candidate:
 def _improve(minimizer: Minimizer, best: Candidate, found: Minimum) -> Candidate:
     """Return the best of the minimum so far, a new one, and their cross."""
     previous = best.minimum
-    if not best.continuous or best.excess(found.spread) < -SAME_MINIMUM:
+    if not best.continuous or best.excess(found.spread + found.penalty) < -SAME_MINIMUM:
         candidate = _settle(minimizer, found)
         if candidate.beats(best):
             best, found = candidate, previous
@@ -135,14 +120,14 @@ def _cross(minimizer: Minimizer, best: Candidate, other: Minimum) -> Minimum | N
     sites no single start is likely to get them all.
     """
     ours = best.minimum
-    gauge, expected = ours.gauge.copy(), best.spread.total
+    gauge, expected = ours.gauge.copy(), best.value
     for site, twin in _shared_sites(minimizer.overlaps.cell, ours, other):
         saving = ours.spreads[site].sum() - other.spreads[twin].sum()
         if saving > BETTER_SITE * ours.spreads[site].sum():
             gauge[..., site], expected = other.gauge[..., twin], expected - saving
     if best.excess(expected) > -SAME_MINIMUM / 2:
         return None
-    cross = minimizer.descend(gauge, smooth=False)
+    cross = minimizer.descend(gauge, warm_up=None)
     return replace(cross, history=[*ours.history, cross.spread])
 
 

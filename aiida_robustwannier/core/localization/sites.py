@@ -44,15 +44,15 @@ def find_sites(cell: np.ndarray, centres: np.ndarray, spreads: np.ndarray) -> Si
     return Sites(members, cells)
 
 
-def site_hessian(moments: np.ndarray, weights: np.ndarray, *, real: bool) -> np.ndarray:
+def site_hessian(moments: np.ndarray, weights: np.ndarray, units: tuple[complex, ...]) -> np.ndarray:
     """Return the Hessian of −Σ w |Z_nn|² for rotations Z → exp(−W) Z exp(W) that do not depend on k.
 
     `moments` (nb, n, n) are the matrices Z of exp(−ib·r) on the site. The coordinates are √2 times the
-    real and imaginary parts of W above the diagonal, in turn; with `real`, the real parts alone.
+    parts of W above the diagonal along each of the `units` in turn: 1 and i, or 1 alone.
     """
     size = moments.shape[-1]
     rows, columns = np.triu_indices(size, 1)
-    parts = np.array([1] if real else [1, 1j]) / np.sqrt(2)
+    parts = np.array(units) / np.sqrt(2)
     basis = np.zeros((len(rows), len(parts), size, size), complex)
     basis[np.arange(len(rows)), :, rows, columns] = parts
     basis[np.arange(len(rows)), :, columns, rows] = -parts.conj()

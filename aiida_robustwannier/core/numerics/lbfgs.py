@@ -54,7 +54,7 @@ class Problem(Protocol[P]):
 def descend(
     problem: Problem[P], point: P, *, tolerance: float, steps: int, watch: Callable[[P], bool] | None = None
 ) -> tuple[P, bool]:
-    """Descend until the decrease that the gradient still promises is below `tolerance` times the value.
+    """Descend until the estimated distance to the minimum, gᵀH⁻¹g / 2, is below `tolerance` × the value.
 
     Returns the last point, and whether it meets the tolerance. `watch` sees each accepted point, and
     ends the descent by returning False.
