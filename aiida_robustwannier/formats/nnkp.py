@@ -45,6 +45,14 @@ def read_nnkp_geometry(path: PathLike) -> tuple[np.ndarray, np.ndarray]:
     return _read_geometry(Keywords.parse(start + end, Path(path)))
 
 
+def parse_nnkp_steps(text: str, mesh: Mesh) -> np.ndarray:
+    """Return (nk, nb, 3), the integer steps to the neighbours, in the order of the file."""
+    block = _require(Keywords.parse(text, Path("the .nnkp")), "nnkpts").split_first()[1]
+    links = np.loadtxt(block.text.splitlines(), int, ndmin=2)
+    separations = mesh.listed[links[:, 1] - 1] + links[:, 2:] - mesh.listed[links[:, 0] - 1]
+    return np.rint(separations * mesh.shape).astype(int).reshape(mesh.size, -1, 3)
+
+
 def _read_geometry(keywords: Keywords) -> tuple[np.ndarray, np.ndarray]:
     lattice, listed = _require(keywords, "real_lattice"), _require(keywords, "kpoints")
     cell = keywords.vectors(lattice, "a lattice vector")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +14,19 @@ from ..core.numerics.linalg import adjoint
 from ..core.overlaps import Overlaps
 from ..core.spread import measure_spread
 
-if TYPE_CHECKING:
-    from .model import Model
-
 # Trial orbitals are built for this many k-points at a time, which bounds the memory.
 BATCH = 1024
+
+
+class Basis(Protocol):
+    """What the states need to know of their model."""
+
+    cell: np.ndarray
+    dimension: int
+    waves: np.ndarray | None
+
+    def gaussians(self, kpoints: np.ndarray, centres: np.ndarray, width: float) -> np.ndarray:
+        """Return (nk, basis, functions), the Bloch sums of normalised Gaussians."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +47,7 @@ class Field:
 class States:
     """The chosen eigenstates of a model on a mesh. A gauge is (nk, bands, functions), in mesh order."""
 
-    model: Model
+    model: Basis
     overlaps: Overlaps
     coefficients: np.ndarray
     """(nk, basis, bands) In the model's basis, in mesh order."""
