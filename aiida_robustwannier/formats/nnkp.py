@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from .keywords import Block, Keywords, integer
 from .source import PathLike, blame, read_text
 
 
-@dataclass(frozen=True, eq=False)
-class Nnkp:
+class Nnkp(NamedTuple):
     """What an .nnkp says about the overlaps. The neighbours are not kept: the .mmn names its own."""
 
     path: Path

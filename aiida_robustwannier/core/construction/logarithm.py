@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics.linalg import adjoint, eig_unitary, from_eigenbasis, norms, widest_gap, wrap
 
 
-@dataclass(frozen=True, eq=False)
-class Logarithm:
+class Logarithm(NamedTuple):
     """L = vectors diag(phases) vectors†, with exp(iL) the unitary matrix, on a grid of any dimension."""
 
     phases: np.ndarray

@@ -94,7 +94,7 @@ def _develop(
     inside = Minimizer(overlaps.rotated(basis))
     start = inside.constraint.shake(construct(inside.overlaps, rng).frame, rng, hard=False)
     within = judge(inside.overlaps, inside.descend(start, tolerance=ROUGH_TOLERANCE))
-    candidates = [replace(within, minimum=replace(within.minimum, gauge=basis @ within.minimum.gauge))]
+    candidates = [within._replace(minimum=replace(within.minimum, gauge=basis @ within.minimum.gauge))]
     if options.minimize:
         warm_up = None if within.continuous else BRANCH_FREE
         moved = joint.descend(candidates[0].minimum.gauge, warm_up=warm_up, tolerance=RANKING_TOLERANCE)
@@ -127,5 +127,5 @@ def _require_symmetry(overlaps: Overlaps, candidate: Candidate) -> Candidate:
     return (
         candidate
         if square == 1
-        else replace(candidate, continuity=replace(candidate.continuity, continuous=False))
+        else candidate._replace(continuity=candidate.continuity._replace(continuous=False))
     )

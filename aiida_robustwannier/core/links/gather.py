@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -46,8 +45,7 @@ class Origin(NamedTuple):
         return InputError(f"{self.path}, {self.locate(place)}: {cause}" if place else f"{self.path}: {cause}")
 
 
-@dataclass(frozen=True, eq=False)
-class Links:
+class Links(NamedTuple):
     """The gathered overlaps, with what the checks need to know of where they came from."""
 
     origin: Origin

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import count, cycle, permutations
 from typing import Protocol
 
@@ -120,7 +119,7 @@ class _Submanifold:
 
     def evaluate(self, gauge: np.ndarray, centres: np.ndarray | None) -> GaugePoint:
         point = self.whole.evaluate(gauge, centres)
-        return replace(point, gradient=self._project(gauge, point.gradient))
+        return point._replace(gradient=self._project(gauge, point.gradient))
 
     def move(self, point: GaugePoint, step: np.ndarray) -> GaugePoint:
         return self.evaluate(self.constraint.restore(self.whole.follow(point.gauge, step)), point.centres)

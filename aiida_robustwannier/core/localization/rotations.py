@@ -9,7 +9,6 @@ so each site gets a dense block.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -56,8 +55,7 @@ REAL = Numbers(
 )
 
 
-@dataclass(frozen=True, eq=False)
-class GaugePoint:
+class GaugePoint(NamedTuple):
     """A gauge with the objective's value, gradient and inverse curvatures there."""
 
     gauge: np.ndarray
@@ -167,7 +165,9 @@ class Rotations:
             2 * STIFFNESS_FLOOR * mean_spread, 10 * self.noise / self.size
         )
         terms = np.vstack([cross.real, cross.imag, np.full(len(self._rows), constant)], dtype=self._float)
-        curvature = self._cell_phases @ terms.repeat(len(self.numbers.units), axis=1)
+        if (parts := len(self.numbers.units)) > 1:
+            terms = terms.repeat(parts, axis=1)
+        curvature = self._cell_phases @ terms
         return np.reciprocal(curvature, out=curvature).ravel()
 
     def _site_block(

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,8 +32,7 @@ SAME_PLACE = 0.2
 BETTER_SITE = 1.5e-4
 
 
-@dataclass(frozen=True, eq=False)
-class Candidate:
+class Candidate(NamedTuple):
     """A minimum, with its spread in double precision and its continuity."""
 
     minimum: Minimum

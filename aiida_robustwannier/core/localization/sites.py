@@ -6,7 +6,7 @@ oxides, and they give each site a few minima of its own that are nearly independ
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ SAME_SITE = 1.2
 LARGEST_SITE = 18
 
 
-@dataclass(frozen=True, eq=False)
-class Sites:
+class Sites(NamedTuple):
     """The functions of each site, and the lattice vector (n, 3) to take from each to gather its site."""
 
     members: list[np.ndarray]

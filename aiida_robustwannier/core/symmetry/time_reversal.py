@@ -10,7 +10,8 @@ Transport along a spanning tree leaves one unknown matrix, and every link is a l
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,8 +35,7 @@ WEAK_LINK = 0.05
 SAME_HAMILTONIAN = 5e-3
 
 
-@dataclass(frozen=True, eq=False)
-class TimeReversal:
+class TimeReversal(NamedTuple):
     """What the overlaps say about time reversal."""
 
     square: int | None

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,7 @@ LEAST_ALIGNMENT = 0.3
 LEAST_ACROSS_VACUUM = 0.1
 
 
-@dataclass(frozen=True, eq=False)
-class Continuity:
+class Continuity(NamedTuple):
     """Whether a gauge is continuous, with the evidence."""
 
     continuous: bool
