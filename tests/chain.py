@@ -16,7 +16,7 @@ from aiida_robustwannier.runs.launch import run_here
 from aiida_robustwannier.runs.localhost import ENVIRONMENT, own_computer
 from aiida_robustwannier.runs.profile import scripts_folder
 from aiida_robustwannier.workflows.wannierize import WannierizeWorkChain
-from tests.lean_engine import lean_engine
+from tests.shortcuts.lean_engine import lean_engine
 
 DEBIAN_PSEUDOS = Path("/usr/share/wannier90/pseudo")
 COARSE_SCF = {"scf": {"kpoints_distance": 0.5}}

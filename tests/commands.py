@@ -26,6 +26,14 @@ def pseudo_folder(folder, *names):
     return folder
 
 
+def fewer_jobs(folder, **overrides):
+    """Return the option with which the scf is on the whole mesh of CHEAP, so that no nscf is needed."""
+    whole = {"kpoints": [2, 2, 2], "pw": {"parameters": {"SYSTEM": {"nosym": True, "noinv": True}}}}
+    overrides["scf"] = whole | overrides.get("scf", {})
+    (folder / "overrides.yaml").write_text(json.dumps(overrides))
+    return "--overrides", folder / "overrides.yaml"
+
+
 class User:
     """Someone who works in a folder, and has no AiiDA profile at first."""
 

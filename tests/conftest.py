@@ -3,7 +3,6 @@
 import gc
 import os
 import sqlite3
-from functools import cache
 from tempfile import TemporaryDirectory
 
 import pytest
@@ -51,7 +50,7 @@ def databases_need_not_survive_a_crash():
 
 @pytest.fixture(scope="session", autouse=True)
 def schemas_are_read_once():
-    """The parser of pw.x builds its XML schema anew for each job, which takes longer than the jobs here."""
-    from aiida_quantumespresso.parsers.parse_xml import parse
+    from tests.shortcuts.lean_engine import SCHEMAS_ONCE
 
-    parse.XMLSchema = cache(parse.XMLSchema)
+    with SCHEMAS_ONCE:
+        yield

@@ -14,7 +14,7 @@ import psutil
 import pytest
 from matplotlib.image import imread
 
-from tests.commands import CHEAP, EXAMPLES, SILICON, User, finish, pseudo_folder
+from tests.commands import CHEAP, EXAMPLES, SILICON, User, fewer_jobs, finish, pseudo_folder
 
 pytestmark = pytest.mark.programs
 
@@ -105,16 +105,12 @@ def test_plot_and_list_write_a_picture_and_a_table(example, tmp_path):
     assert (row["kmesh"], float(row["eta"])) == ("4x4x4", example.summary["eta"])
 
 
-def without_bands(folder):
-    (folder / "no_bands.yaml").write_text("compare_bands: false")
-    return "--overrides", folder / "no_bands.yaml"
-
-
 def test_a_run_starts_from_a_finished_scf_and_prints_only_json(example, tmp_path):
     scf = example.user.ask(
         f"orm.load_node({example.pk}).base.links.get_outgoing(link_label_filter='scf').one()[0].pk"
     )
-    choices = ("--protocol", "fast", "--kmesh", 2, 2, 2, "--real", *without_bands(tmp_path))
+    (tmp_path / "o.yaml").write_text("compare_bands: false")
+    choices = ("--protocol", "fast", "--kmesh", 2, 2, 2, "--real", "--overrides", tmp_path / "o.yaml")
     printed = example.user.ours("run", scf, *choices, "--json")
     summary = json.loads(printed.stdout)
     assert (summary["kmesh"], summary["continuous"], summary["time_reversal"]) == ([2, 2, 2], True, 1)
@@ -156,7 +152,12 @@ def test_a_profile_of_the_user_is_used_with_its_codes_and_is_not_changed(tmp_pat
     name = "$(touch hit) [bold]'.cif"
     shutil.copy(SILICON, tmp_path / name)
 
-    choices = ("--pseudos", pseudo_folder(tmp_path / "upf"), *CHEAP, *without_bands(tmp_path))
+    choices = (
+        "--pseudos",
+        pseudo_folder(tmp_path / "upf"),
+        *CHEAP,
+        *fewer_jobs(tmp_path, compare_bands=False),
+    )
     printed = user.ours("run", name, *choices, "--out", "a/b")
 
     assert "my-pw@localhost" in printed.stderr

@@ -12,7 +12,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.commands import CHEAP, SILICON, TIMEOUT_SECONDS, User, finish, pseudo_folder
+from tests.commands import CHEAP, SILICON, TIMEOUT_SECONDS, User, fewer_jobs, finish, pseudo_folder
 
 pytestmark = pytest.mark.programs
 
@@ -40,21 +40,22 @@ def screened(tmp_path_factory):
     (user.folder / "crystals").mkdir()
     for name, text in files.items():
         (user.folder / "crystals" / name).write_text(text)
+    screen = (*SCREEN, *fewer_jobs(user.folder, path_distance=0.5))
     try:
-        first = user.start("aiida-robustwannier", *SCREEN)
+        first = user.start("aiida-robustwannier", *screen)
         read_until(first, "germanium.cif")
         first.send_signal(signal.SIGINT)
         interrupted = finish(first, status=1)
 
         outputs = ("--json", "--csv", "table.csv", "--html", "report.html", "--out", "out", "--clean")
-        second = user.start("aiida-robustwannier", *SCREEN, *outputs)
+        second = user.start("aiida-robustwannier", *screen, *outputs)
         read_until(second, "germanium.cif")
         user.verdi("daemon", "stop")
         user.verdi("daemon", "start")
         summaries = json.loads(finish(second).stdout)
         user.stop_daemon()
         pseudo_folder(user.folder / "upf", "C.pz-vbc.UPF")
-        again = user.ours(*SCREEN, *outputs)
+        again = user.ours(*screen, *outputs)
         yield SimpleNamespace(user=user, interrupted=interrupted, summaries=summaries, again=again)
     finally:
         user.stop_daemon()

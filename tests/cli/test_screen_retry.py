@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.commands import CHEAP, SILICON, TIMEOUT_SECONDS, User, pseudo_folder
+from tests.commands import CHEAP, SILICON, TIMEOUT_SECONDS, User, fewer_jobs, pseudo_folder
 
 pytestmark = [pytest.mark.programs, pytest.mark.exhaustive]
 
@@ -13,19 +13,11 @@ def test_what_failed_is_run_again_only_when_asked(tmp_path):
     user, broken = User(tmp_path), tmp_path / "broken"
     pseudo_folder(tmp_path / "upf")
     broken.touch()
-    overrides = {"compare_bands": False, "scf": {"kpoints": [2, 2, 2], "on_unhandled_failure": "abort"}}
-    overrides["options"] = {"prepend_text": f"if [ -e '{broken}' ]; then exit 1; fi"}
-    (tmp_path / "overrides.yaml").write_text(json.dumps(overrides))
-    screen = (
-        "screen",
-        "--from-group",
-        "crystals",
-        "--pseudos",
-        "upf",
-        *CHEAP,
-        "--overrides",
-        "overrides.yaml",
+    options = {"prepend_text": f"if [ -e '{broken}' ]; then exit 1; fi"}
+    overrides = fewer_jobs(
+        tmp_path, compare_bands=False, scf={"on_unhandled_failure": "abort"}, options=options
     )
+    screen = ("screen", "--from-group", "crystals", "--pseudos", "upf", *CHEAP, *overrides)
     assert "verdi group list" in user.ours(*screen, status=1).stderr
     load = f"__import__('aiida_robustwannier.runs').runs.Source.at({str(SILICON)!r}).load().structure"
     user.ask(f"orm.Group('crystals').store().add_nodes({load}.store())")
