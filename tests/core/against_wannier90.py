@@ -26,6 +26,8 @@ def run_wannier90(folder, overlaps, result, steps):
         win.write("\n".join(["begin projections", *guides.projections, "end projections", *path, ""]))
     subprocess.run(["wannier90.x", "x"], cwd=folder, check=True)
     centres = np.loadtxt(folder / "x_centres.xyz", skiprows=2, usecols=(1, 2, 3), ndmin=2)
+    # The atoms follow the centres.
+    centres = centres[: overlaps.num_bands]
     bands = np.loadtxt(folder / "x_band.dat")[:, 1].reshape(-1, PATH_POINTS + 1).T
     return read_hr(folder / "x_hr.dat"), centres, bands
 

@@ -12,10 +12,13 @@ from tests.reference.data import NEEDS_DATA, crystal, listed, read
 pytestmark = NEEDS_DATA
 # The first two have no real functions; the last takes Wannier90 long and adds only k-points.
 LEFT_OUT = ("si_shifted", "si_soc", "si_16")
+COSTLY = ("batio3", "cu2o", "quartz", "rutile", "si_8")
 
 
 @pytest.mark.programs
-@pytest.mark.parametrize(("folder", "spread"), listed("isolated", "crystals", left_out=LEFT_OUT))
+@pytest.mark.parametrize(
+    ("folder", "spread"), listed("isolated", "crystals", left_out=LEFT_OUT, costly=COSTLY)
+)
 def test_real_functions_of_crystals_cost_no_spread_and_have_a_real_hamiltonian(tmp_path, folder, spread):
     overlaps = read(folder).overlaps
     result = wannierize(overlaps, Options(real=True))

@@ -30,6 +30,7 @@ def test_every_dialect_and_damage_has_its_listed_outcome(tmp_path):
         assert row["message_names"] in outcome.stderr, row
 
 
+@pytest.mark.exhaustive
 @pytest.mark.programs
 def test_wannier90_keeps_the_gauge_of_every_dialect_or_was_said_to_stop(tmp_path):
     for row in table("inputs/expected.tsv"):

@@ -8,7 +8,6 @@ from aiida_robustwannier.core.numerics.linalg import adjoint
 from tests.reference.data import NEEDS_DATA, crystal, listed, read
 
 pytestmark = NEEDS_DATA
-COSTLY = ("si_16",)
 
 
 def with_bands_scrambled(overlaps, seed):
@@ -17,7 +16,7 @@ def with_bands_scrambled(overlaps, seed):
     return overlaps.rotated(permutations * np.exp(2j * np.pi * rng.random(shape))[:, None])
 
 
-@pytest.mark.parametrize(("folder", "spread"), listed("isolated", "crystals", "public", costly=COSTLY))
+@pytest.mark.parametrize(("folder", "spread"), listed("isolated", "crystals", "public"))
 def test_isolated_bands_reach_the_minimum_from_any_seed_and_input_gauge(folder, spread):
     overlaps = read(folder).overlaps
     inputs = [overlaps] if overlaps.gamma_only else [overlaps, with_bands_scrambled(overlaps, 1)]
@@ -27,7 +26,7 @@ def test_isolated_bands_reach_the_minimum_from_any_seed_and_input_gauge(folder, 
         assert report.spread == pytest.approx(spread, rel=2e-4)
 
 
-@pytest.mark.parametrize(("folder", "spread"), listed("entangled", "crystals", "public", costly=COSTLY))
+@pytest.mark.parametrize(("folder", "spread"), listed("entangled", "crystals", "public"))
 def test_entangled_bands_reach_the_reference_and_keep_the_frozen_states(folder, spread):
     seed = read(folder)
     result = wannierize(seed.overlaps, Options(**seed.settings))
