@@ -47,7 +47,8 @@ def find_codes(
 
 def _load_chosen(labels: Sequence[str]) -> dict[str, Code]:
     chosen: dict[str, Code] = {}
-    for code in map(load_code, labels):
+    for label in labels:
+        code = load_code(label)
         role = ROLES.get(code.default_calc_job_plugin or "")
         if role is None:
             raise InputError(

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pytest
 from aiida import orm
 from aiida_pseudo.groups.family import CutoffsPseudoPotentialFamily
@@ -6,6 +8,7 @@ from ase.build import bulk, graphene
 from aiida_robustwannier.calculations.structure import from_atoms
 from aiida_robustwannier.core.errors import InputError
 from aiida_robustwannier.runs import Resources
+from aiida_robustwannier.workflows.builder.jobs import memory_here
 from aiida_robustwannier.workflows.wannierize import WannierizeWorkChain
 from tests.chain import load_pseudos, make_codes, silicon, with_system
 
@@ -43,6 +46,13 @@ def test_overrides_win_and_options_reach_every_job(build):
     assert builder.kpoints_distance == 0.3
     jobs = (builder.scf.pw, builder.nscf.pw, builder.open_grid, builder.wannier90.wannier90)
     assert {job.metadata.options.queue_name for job in jobs} == {"debug"}
+
+
+def test_unfolding_gets_a_share_of_the_stated_memory_or_of_this_machine(build, monkeypatch):
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(total=100e9))
+    assert build(options={"max_memory_kb": 10_000_000}).open_grid.max_memory == 7
+    assert build().open_grid.max_memory == 40
+    assert memory_here(runs_at_once=2) == 35
 
 
 def test_cutoffs_come_from_the_family_or_else_from_the_header(build):

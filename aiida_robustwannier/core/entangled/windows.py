@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import WindowError
 from ..mesh import format_kpoint
-from ..options import Options
+from ..options import WINDOWS, Options
 from ..overlaps import Overlaps
 
 
@@ -23,8 +23,7 @@ class Windows:
 def find_windows(overlaps: Overlaps, options: Options, size: int) -> Windows:
     """Return the windows for `size` functions, or refuse them with a k-point and the counts."""
     everything = np.ones((overlaps.mesh.size, overlaps.num_bands), bool)
-    limits = (options.dis_win_min, options.dis_win_max, options.dis_froz_min, options.dis_froz_max)
-    if all(limit is None for limit in limits):
+    if all(getattr(options, name) is None for name in WINDOWS):
         return Windows(everything, ~everything)
     if overlaps.energies is None:
         raise WindowError("energy windows need the band energies; provide the .eig file")
