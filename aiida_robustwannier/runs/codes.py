@@ -55,8 +55,9 @@ def _load_chosen(labels: Sequence[str]) -> dict[str, Code]:
                 f"the code {code.full_label} is for the plugin {code.default_calc_job_plugin}; "
                 f"it must be for one of {', '.join(ROLES)}"
             )
-        if chosen.setdefault(role, code).pk != code.pk:
+        if role in chosen and chosen[role].pk != code.pk:
             raise InputError(f"{chosen[role].full_label} and {code.full_label} both run {role}; give one")
+        chosen[role] = code
     return chosen
 
 
