@@ -20,15 +20,18 @@ def run(*arguments):
 
 @pytest.mark.exhaustive
 def test_a_tiny_run_measures_the_claims_and_draws_the_figures_of_the_page(tmp_path):
-    outcome = run("--out", tmp_path, *(f"--only={name}" for name in MODELS))
+    page, out = tmp_path / "page.md", tmp_path / "out"
+    page.write_text("<!-- claims -->\n<!-- end -->\n")
+    outcome = run("--out", out, "--page", page, *(f"--only={name}" for name in MODELS))
     assert outcome.returncode == 0, outcome.stderr
-    assert outcome.stdout.strip() == (tmp_path / "claims.md").read_text(encoding="utf-8").strip()
+    assert outcome.stdout.strip() == (out / "claims.md").read_text(encoding="utf-8").strip()
+    assert outcome.stdout.strip() in page.read_text(encoding="utf-8")
     rows = [line[2:].split(" | ") for line in outcome.stdout.strip().splitlines()]
     for topic in AT_ANY_SIZE:
         assert {row[3][:3] for row in rows if row[0].startswith(topic)} == {"yes"}, topic
     shown = re.findall(r"figures/paper/(\S+\.png)", (ROOT / "docs" / "paper.md").read_text(encoding="utf-8"))
     assert all((ROOT / "docs" / "figures" / "paper" / name).is_file() for name in shown)
-    assert {path.name for path in tmp_path.glob("*.png")} == {
+    assert {path.name for path in tmp_path.glob("figures/paper/*.png")} == {
         name for name in shown if "espresso" not in name
     }
 

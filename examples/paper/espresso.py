@@ -69,7 +69,10 @@ class Race:
 
 def run(setup: Setup) -> list[Claim]:
     """Redo the paper's figures of Wannier90's convergence and of one function."""
-    sizes = setup.pick({3: 30, 4: 30}, {4: 1000, 10: 100}, {4: 1000, 30: 100})
+    # Iterations by mesh. The paper's 30³ takes longer than all other experiments together.
+    sizes = setup.pick(
+        {3: 30, 4: 30}, {4: 1000, 10: 100}, {4: 1000, 30 if setup.size == "paper" else 10: 100}
+    )
     stems = [make_case(setup.folder / "espresso" / f"{n}" / "silicon", SILICON, n) for n in sizes]
     races = [race(stem, iterations) for stem, iterations in zip(stems, sizes.values(), strict=True)]
     setup.save(draw_races(races), "espresso-convergence")

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import io
 import os
-from dataclasses import dataclass
+import shutil
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,8 @@ from aiida_robustwannier.core.errors import InputError
 from aiida_robustwannier.core.mesh import Mesh
 from aiida_robustwannier.formats.win import format_win
 
-# Where Debian's Wannier90 keeps the pseudopotentials of its tutorials. ESPRESSO_PSEUDO names another place.
-DEBIAN_PSEUDOS = "/usr/share/wannier90/pseudo"
+# The folders of Debian's packages wannier90-data and quantum-espresso-data. ESPRESSO_PSEUDO goes before them.
+DEBIAN_PSEUDOS = ("/usr/share/wannier90/pseudo", "/usr/share/espresso/pseudo")
 PREFIX = {"prefix": "x", "outdir": "out"}
 # Where pw.x then leaves the Bloch states.
 SAVED = Path("out", "x.save")
@@ -28,14 +29,20 @@ FINEST_SCF = 6
 
 @dataclass(frozen=True)
 class Crystal:
-    """An insulator with the settings of its DFT runs."""
+    """A crystal with the settings of its DFT runs."""
 
     atoms: Atoms
     pseudos: dict[str, str]
     bands: int
-    """The number of occupied bands."""
+    """The number of bands in the overlaps."""
     cutoff: float
     """Of the states, in Ry."""
+    settings: dict[str, Any] = field(default_factory=dict)
+    """Further keywords of pw.x."""
+    functions: int | None = None
+    """Their number, where it is less than that of the bands."""
+    projections: tuple[str, ...] = ()
+    """The lines of Wannier90's block."""
 
 
 def face_centred(symbols: str, constant: float, second: float) -> Atoms:
@@ -48,18 +55,22 @@ def face_centred(symbols: str, constant: float, second: float) -> Atoms:
 SILICON = Crystal(face_centred("Si2", 5.43, 0.25), {"Si": "Si.pz-vbc.UPF"}, bands=4, cutoff=10)
 
 
-def make_case(stem: Path, crystal: Crystal, points: int, *, scdm: bool = False) -> Path:
-    """Write STEM.win, .mmn and .eig on a cubic mesh, and STEM.amn with `scdm`, and return the stem.
+def make_case(
+    stem: Path, crystal: Crystal, points: int | tuple[int, int, int], *, scdm: bool = False
+) -> Path:
+    """Write STEM.win, .mmn and .eig, and STEM.amn with `scdm` or projections, and return the stem.
 
     The stem needs a folder of its own. A case that was finished there from the same inputs is kept.
     """
-    folder, mesh = stem.parent, Mesh.regular((points,) * 3)
+    folder, mesh = stem.parent, Mesh.regular((points,) * 3 if isinstance(points, int) else points)
     inputs = write_inputs(stem.name, crystal, mesh, scdm)
     finished = folder / "finished"
     if finished.is_file() and finished.read_text() == "".join(inputs.values()):
         return stem
-    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "pseudo").mkdir(parents=True, exist_ok=True)
     finished.unlink(missing_ok=True)
+    for name in crystal.pseudos.values():
+        shutil.copy(find_pseudo(name), folder / "pseudo")
     for name, text in inputs.items():
         (folder / name).write_text(text)
     run_plain_chain(stem)
@@ -71,27 +82,36 @@ def write_inputs(seedname: str, crystal: Crystal, mesh: Mesh, scdm: bool) -> dic
     """Return the text of each input file of the chain, by the file's name."""
     control = {
         **PREFIX,
-        "pseudo_dir": str(find_pseudos(crystal)),
+        "pseudo_dir": "pseudo",
         "ecutwfc": crystal.cutoff,
         "conv_thr": 1e-10,
+        **crystal.settings,
     }
     full_mesh = {"calculation": "bands", "nbnd": crystal.bands, "nosym": True, "noinv": True}
     accurate = {"diago_full_acc": True, "diago_thr_init": 1e-9, "diago_david_ndim": 4}
     weighted = np.column_stack([mesh.listed, np.ones(mesh.size)])
-    keywords = {"num_wann": crystal.bands, "mp_grid": mesh.shape, "auto_projections": scdm or None}
+    keywords = {
+        "num_wann": crystal.functions or crystal.bands,
+        "num_bands": crystal.bands,
+        "mp_grid": mesh.shape,
+        "auto_projections": scdm or None,
+    }
+    blocks = {"projections": crystal.projections}
     atoms = zip(crystal.atoms.symbols, crystal.atoms.positions, strict=True)
     return {
         "scf.in": _format_pw(crystal, control, tuple(min(n, FINEST_SCF) for n in mesh.shape)),
         "nscf.in": _format_pw(crystal, control | full_mesh | accurate, weighted),
-        f"{seedname}.win": format_win(keywords, crystal.atoms.cell, mesh.listed, atoms),
-        "pw2wannier90.in": format_pw2wannier90(PREFIX | {"seedname": seedname}, scdm),
+        f"{seedname}.win": format_win(keywords, crystal.atoms.cell, mesh.listed, atoms, blocks),
+        "pw2wannier90.in": format_pw2wannier90(
+            PREFIX | {"seedname": seedname}, scdm, bool(crystal.projections)
+        ),
     }
 
 
-def format_pw2wannier90(names: dict[str, str], scdm: bool) -> str:
+def format_pw2wannier90(names: dict[str, str], scdm: bool, projections: bool = False) -> str:
     """Return the input of pw2wannier90.x for a prefix, an outdir and a seedname."""
     text = io.StringIO()
-    write_fortran_namelist(text, {"inputpp": names | {"write_amn": scdm, "scdm_proj": scdm}})
+    write_fortran_namelist(text, {"inputpp": names | {"write_amn": scdm or projections, "scdm_proj": scdm}})
     return text.getvalue()
 
 
@@ -104,15 +124,15 @@ def run_plain_chain(stem: Path) -> dict[str, Usage]:
     return costs
 
 
-def find_pseudos(crystal: Crystal) -> Path:
-    """Return the folder that holds the crystal's pseudopotentials."""
-    folder = Path(os.environ.get("ESPRESSO_PSEUDO", DEBIAN_PSEUDOS)).absolute()
-    for name in crystal.pseudos.values():
-        if not (folder / name).is_file():
-            raise InputError(
-                f"{folder / name} is missing; set ESPRESSO_PSEUDO to the folder pseudo/ of Wannier90"
-            )
-    return folder
+def find_pseudo(name: str) -> Path:
+    """Return the path of a pseudopotential."""
+    for folder in filter(None, (os.environ.get("ESPRESSO_PSEUDO"), *DEBIAN_PSEUDOS)):
+        if (path := Path(folder, name)).is_file():
+            return path
+    raise InputError(
+        f"{name} is missing; set ESPRESSO_PSEUDO to its folder, or install Debian's wannier90-data and "
+        "quantum-espresso-data"
+    )
 
 
 def _format_pw(crystal: Crystal, settings: dict[str, Any], kpoints: Any) -> str:

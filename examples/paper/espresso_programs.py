@@ -19,6 +19,8 @@ from aiida_robustwannier.formats.win import format_keywords
 from aiida_robustwannier.formats.wout import read_wout
 
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+# As for the codes that `run` makes: Open MPI would spend up to a second of each start looking for networks.
+NO_NETWORK = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self,vader"}
 # A child's peak memory starts at its parent's, so a bare interpreter (8 MB) stands between us and it.
 LAUNCHER = """
 import os, sys
@@ -55,7 +57,7 @@ def run_program(command: Sequence[str], folder: Path, log: str) -> Usage:
     launched = subprocess.run(
         [sys.executable, "-I", "-S", "-c", LAUNCHER, log, find_program(command[0]), *command[1:]],
         cwd=folder,
-        env=os.environ | ONE_THREAD,
+        env=os.environ | ONE_THREAD | NO_NETWORK,
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,

@@ -14,7 +14,7 @@ from PIL import Image
 
 from aiida_robustwannier.formats.atomic import atomic_write
 
-SIZES = ("tiny", "reduced", "paper")
+SIZES = ("tiny", "reduced", "large", "paper")
 DOTS_PER_INCH = 80
 
 T = TypeVar("T")
@@ -39,8 +39,8 @@ class Setup:
     folder: Path
 
     def pick(self, tiny: T, reduced: T, paper: T) -> T:
-        """Return the value for this size."""
-        return (tiny, reduced, paper)[SIZES.index(self.size)]
+        """Return the value for this size. `large` is the paper's, unless an experiment says otherwise."""
+        return (tiny, reduced, paper, paper)[SIZES.index(self.size)]
 
     def save(self, figure: Figure, name: str) -> None:
         """Write NAME.png, with a palette so that it is small."""

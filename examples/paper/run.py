@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import os
+import shutil
 from importlib import import_module
 from pathlib import Path
 
 import click
 from experiment import SIZES, Claim, Setup
+from pages import check_page, describe_machine, espresso_version, fill_page, wannier90_version
 from threadpoolctl import threadpool_limits
 
-from aiida_robustwannier.core.errors import RobustWannierError
+from aiida_robustwannier import InputError, RobustWannierError
 from aiida_robustwannier.formats.atomic import write_text
 
 EXPERIMENTS = ("frame", "logarithm", "vortices", "semiconductors", "topology", "espresso")
@@ -22,7 +24,8 @@ EXPERIMENTS = ("frame", "logarithm", "vortices", "semiconductors", "topology", "
     type=click.Choice(SIZES),
     default="reduced",
     show_default=True,
-    help="`paper` takes the paper's meshes; `tiny` only shows that everything runs.",
+    help="`paper` takes the paper's meshes, and `large` all but Quantum ESPRESSO's finest; `tiny` only shows "
+    "that everything runs.",
 )
 @click.option("--only", type=click.Choice(EXPERIMENTS), multiple=True, help="Run this one; may be repeated.")
 @click.option(
@@ -33,7 +36,19 @@ EXPERIMENTS = ("frame", "logarithm", "vortices", "semiconductors", "topology", "
     help="The folder for the figures and claims.md.",
 )
 @click.option("--force", is_flag=True, help="Write into a folder that is not empty.")
-def main(size: str, only: tuple[str, ...], out: Path, force: bool) -> None:
+@click.option(
+    "--page",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="A Markdown file for the table, after <!-- claims -->. The figures go to figures/paper beside it.",
+)
+def main(size: str, only: tuple[str, ...], out: Path, force: bool, page: Path | None) -> None:
+    if page:
+        try:
+            check_page(page, ["claims"])
+        except InputError as error:
+            raise click.ClickException(str(error)) from None
+        if force:
+            raise click.UsageError("a page must show one run, so --page needs an empty --out and no --force")
     setup = Setup(size, prepare_folder(out, force))
     claims, failed = [], []
     for name in only or EXPERIMENTS:
@@ -53,6 +68,24 @@ def main(size: str, only: tuple[str, ...], out: Path, force: bool) -> None:
     click.echo(f"The figures and this table are in {out}.", err=True)
     if failed:
         raise click.ClickException(f"the table lacks the claims of: {', '.join(failed)}")
+    if page:
+        publish(page, setup, claims)
+
+
+def publish(page: Path, setup: Setup, claims: list[Claim]) -> None:
+    """Put the table and the figures of a run on a page."""
+    figures = page.parent / "figures" / "paper"
+    figures.mkdir(parents=True, exist_ok=True)
+    for figure in setup.folder.glob("*.png"):
+        shutil.copy(figure, figures)
+    output = next(setup.folder.glob("espresso/*/scf.out"), None)
+    machine = describe_machine(*((espresso_version(output), wannier90_version()) if output else ()))
+    agreeing = sum(bool(claim.agrees) for claim in claims)
+    summary = (
+        f"Of {len(claims)} claims, {agreeing} agree at `--size {setup.size}`. "
+        f"The run took {sum(os.times()[:4]):.0f} s of CPU time."
+    )
+    fill_page(page, {"claims": f"{summary}\n\n{format_table(claims)}\n{machine}"})
 
 
 def prepare_folder(folder: Path, force: bool) -> Path:

@@ -1,12 +1,13 @@
 """The cases of the benchmarks: found in a folder, made with Quantum ESPRESSO, or unfolded from another."""
 
+import re
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from ase.build import bulk
-from espresso_case import SILICON, Crystal, face_centred, make_case
+from espresso_case import make_case
+from espresso_programs import set_keywords
 
 from aiida_robustwannier.core.errors import InputError
 from aiida_robustwannier.core.mesh import Mesh
@@ -16,14 +17,9 @@ from aiida_robustwannier.core.stencil import Stencil
 from aiida_robustwannier.formats.source import find_file, open_source
 
 from .command import note
+from .crystals import CASES, WINDOWS
+from .measure import DISENTANGLING, SCREENING
 
-CARBON = {"C": "C.pz-vbc.UPF"}
-OWN_CASES = {
-    "silicon": (SILICON, 10),
-    "diamond": (Crystal(face_centred("C2", 3.567, 0.25), CARBON, 4, 30), 8),
-    "carbide": (Crystal(face_centred("SiC", 4.36, 0.25), SILICON.pseudos | CARBON, 4, 30), 8),
-    "silicon_cubic": (Crystal(bulk("Si", a=5.43, cubic=True), SILICON.pseudos, 16, 10), 5),
-}
 STARTS = {"scdm": "SCDM", "projections": "projections"}
 
 
@@ -66,14 +62,17 @@ def find_cases(folder):
     return cases
 
 
-def make_cases(work):
-    """Return our own cases, each with its SCDM gauge."""
-    cases = []
-    for name, (crystal, points) in OWN_CASES.items():
-        note(f"Quantum ESPRESSO: {name} on {points}³")
-        stem = make_case(work / f"scdm_{name}" / name, crystal, points, scdm=True)
-        cases.append(Case(name, stem, "scdm", Path(f"{stem}.amn")))
-    return cases
+def make_own_case(work, name):
+    """Return one of our own cases, with its projections or else its SCDM gauge."""
+    crystal, mesh = CASES[name]
+    note(f"Quantum ESPRESSO: {name}")
+    stem = make_case(work / "cases" / name / name, crystal, mesh, scdm=not crystal.projections)
+    if crystal.projections:
+        output = (stem.parent / "scf.out").read_text()
+        level = float(re.search(r"(?:Fermi energy is|highest occupied level \(ev\):) +(\S+)", output)[1])
+        windows = {key: round(level + above, 3) for key, above in WINDOWS[name].items()}
+        set_keywords(stem, windows | SCREENING | DISENTANGLING)
+    return Case(name, stem, "projections" if crystal.projections else "scdm", Path(f"{stem}.amn"))
 
 
 def fold(overlaps, repeats):

@@ -4,87 +4,114 @@ import io
 import os
 import re
 import shutil
-from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
 import click
 from ase.io.espresso import read_fortran_namelist
-from espresso_case import face_centred, format_pw2wannier90, run_plain_chain
+from espresso_case import format_pw2wannier90, run_plain_chain
 
-from aiida_robustwannier.core.errors import RobustWannierError
+from aiida_robustwannier import RobustWannierError
 from aiida_robustwannier.core.mesh import Mesh
 from aiida_robustwannier.formats.win import format_win
 
 from .cases import Case
-from .command import benchmark, note, table
+from .command import benchmark, note, paragraphs, series, table
+from .crystals import STRUCTURES, write_pseudos
+from .jobs import TIMED, describe_setup, folder_of, job_seconds, jobs, new_profile
 from .measure import SCREENING, measure_gauge, measure_wannier90
 
-CRYSTALS = {"silicon": (face_centred("Si2", 5.43, 0.25), 10), "MgO": (face_centred("MgO", 4.212, 0.5), 8)}
+MESHES = {"Si": 10, "MgO": 8}
 STAGES = ("scf", "nscf", "open_grid", "wannier90_pp", "pw2wannier90", "gauge", "wannier90")
-HEADER = ["chain", "scf", "nscf", "open_grid", "W90 -pp", "pw2wannier90", "gauge", "W90", "total", "Ω"]
-
-# Bash writes the CPU time of a job's programs into this file.
-TIMES = "cpu-times"
+HEADER = [
+    "chain",
+    *(stage.replace("wannier90_pp", "-pp") for stage in STAGES),
+    "programs",
+    "AiiDA",
+    "total",
+    "Ω",
+]
 
 
 @dataclass(frozen=True)
 class Chain:
-    """The CPU seconds of each stage, and the Ω at the end."""
+    """The CPU seconds of each stage and of AiiDA, and the Ω at the end."""
 
     seconds: dict[str, float]
     spread: float
+    aiida: float = 0
+
+    @property
+    def programs(self):
+        return sum(self.seconds.values())
 
     @property
     def total(self):
-        return sum(self.seconds.values())
+        return self.programs + self.aiida
 
     def row(self, name):
-        stages = [f"{self.seconds[stage]:.1f}" if stage in self.seconds else "" for stage in STAGES]
-        return [name, *stages, f"{self.total:.1f}", f"{self.spread:.5f}"]
+        times = [*map(self.seconds.get, STAGES), self.programs, self.aiida, self.total]
+        return [name, *(f"{time:.1f}" if time else "" for time in times), f"{self.spread:.5f}"]
 
 
 @benchmark("chain")
-@click.argument("pseudos", type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.option("--crystal", "names", type=click.Choice(list(CRYSTALS)), multiple=True, default=list(CRYSTALS))
+@click.argument("pseudos", required=False, type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--crystal", "names", type=click.Choice(list(MESHES)), multiple=True, default=list(MESHES))
 @click.option("--mesh", type=click.IntRange(2), help="Points along each axis, in place of 10 and 8.")
-@click.option("--cutoff", type=click.FloatRange(1), help="In Ry, in place of the folder's cutoffs.json.")
+@click.option("--cutoff", type=click.FloatRange(1), help="In Ry, in place of the pseudopotentials' own.")
 @click.option("--protocol", help="The WorkChain's, in place of its default.")
 def main(work, pseudos, names, mesh, cutoff, protocol):
-    """Time both chains from the scf to the localisation, with the folder of pseudopotentials PSEUDOS."""
-    (work / "aiida").mkdir(parents=True, exist_ok=True)
-    # AiiDA reads this as it is imported, and then leaves the user's profiles alone.
-    os.environ["AIIDA_PATH"] = str(work / "aiida")
-    rows, verdicts = [], []
+    """Time both chains from the scf to the localisation, with Debian's pseudopotentials or PSEUDOS."""
+    folder, pairs, cutoffs = new_profile(work, "chain"), {}, []
+    pseudos = pseudos or write_pseudos(folder / "pseudos", names)
     for name in names:
-        atoms, points = CRYSTALS[name][0], mesh or CRYSTALS[name][1]
+        points = mesh or MESHES[name]
         case = f"{name} {points}³"
         note(f"{case}: the WorkChain")
-        node, engine = run_workchain(atoms, pseudos, kmesh=(points,) * 3, cutoff=cutoff, protocol=protocol)
-        ours = measure_workchain(node, work)
-        note(f"{case}: the plain chain")
-        plain = run_plain(node, work / "plain" / name)
-        rows += [plain.row(f"{case}, plain"), ours.row(f"{case}, ours")]
-        verdicts.append(
-            f"- {case}: our programs take **{ours.total / plain.total:.2f}** of the plain chain's time. "
-            f"AiiDA adds {engine - ours.seconds['gauge']:.1f} s."
+        node, engine = run_workchain(
+            STRUCTURES[name], pseudos, kmesh=(points,) * 3, cutoff=cutoff, protocol=protocol
         )
-    return table(HEADER, rows) + "\n\n" + "\n".join(verdicts)
+        ours = measure_workchain(node, engine, folder)
+        note(f"{case}: the plain chain")
+        pairs[case] = run_plain(node, folder / "plain" / name), ours
+        cutoffs.append(f"{node.inputs.scf.pw.parameters['SYSTEM']['ecutwfc']:g} Ry for {name}")
+    rows = [
+        chain.row(f"{case}, {side}")
+        for case, pair in pairs.items()
+        for side, chain in zip(("plain", "ours"), pair, strict=True)
+    ]
+    verdict = judge(pairs)
+    text = paragraphs(
+        table(HEADER, rows), verdict, f"The cutoff is {series(cutoffs)}. {describe_setup(node)}"
+    )
+    return text, f"{verdict[:-1]} ([the whole chain](docs/benchmark.md#the-whole-chain))."
+
+
+def judge(pairs):
+    """Say how we stand to the plain chain, given both by the name of each case."""
+    slower = [case for case, (plain, ours) in pairs.items() if ours.total > plain.total]
+    outcome = "slower than" if slower else "faster than"
+    where = f" for {series(slower)}" if 0 < len(slower) < len(pairs) else ""
+    totals = (f"{ours.total / plain.total:.2f} for {case}" for case, (plain, ours) in pairs.items())
+    programs = (f"{ours.programs / plain.total:.2f}" for plain, ours in pairs.values())
+    return (
+        f"With AiiDA, our whole chain is **{outcome}** the plain one with SCDM and no AiiDA{where}. Our CPU "
+        f"time over its time is {series(totals)}; for the programs alone it is {series(programs)}."
+    )
 
 
 def run_workchain(atoms, pseudos, **choices):
     """Return the finished WorkChain, and the CPU seconds of this process and its helpers meanwhile."""
-    from aiida_robustwannier.calculations.structure import from_atoms
-    from aiida_robustwannier.runs import find_codes, find_family, open_profile, run_here
-    from aiida_robustwannier.workflows.results import outcome
-    from aiida_robustwannier.workflows.wannierize import WannierizeWorkChain
+    from aiida.plugins import WorkflowFactory
 
-    open_profile()
-    builder = WannierizeWorkChain.get_builder_from_protocol(
+    from aiida_robustwannier.calculations.structure import from_atoms
+    from aiida_robustwannier.runs import find_codes, find_family, run_here, summarise
+
+    builder = WorkflowFactory("robustwannier.wannierize").get_builder_from_protocol(
         find_codes(),
         from_atoms(atoms)[0],
         overrides={"compare_bands": False},
-        options={"append_text": f"times > {TIMES}"},
+        options=dict(TIMED),
         pseudos=find_family(pseudos),
         **choices,
     )
@@ -92,33 +119,15 @@ def run_workchain(atoms, pseudos, **choices):
     start = sum(os.times()[:4])
     node = run_here(builder)
     if not node.is_finished_ok:
-        raise RobustWannierError(f"the WorkChain failed: {outcome(node).reason}")
+        raise RobustWannierError(f"the WorkChain failed: {summarise(node)['reason']}")
     return node, sum(os.times()[:4]) - start
 
 
-def jobs(node):
-    """Yield the stage and the node of each job of a WorkChain, repeated ones included."""
-    for child in sorted(node.called_descendants, key=lambda child: child.pk):
-        if child.node_type.startswith("process.calculation.calcjob"):
-            yield next(label for label in map(call_label, (child, child.caller)) if label in STAGES), child
-
-
-def call_label(node):
-    return node.base.links.get_incoming(node_class=type(node.caller)).one().link_label
-
-
-def folder_of(job):
-    return Path(job.get_remote_workdir())
-
-
-def measure_workchain(node, work):
+def measure_workchain(node, engine, work):
     """The calcfunction has no CPU time of its own, so `gauge` repeats it on the last job's files."""
     handed = Case("workchain", folder_of(dict(jobs(node))["wannier90"]) / "aiida", None, None)
-    seconds = defaultdict(float, gauge=measure_gauge(handed.copy(work), repeats=1).seconds)
-    for stage, job in jobs(node):
-        spans = re.findall(r"(\d+)m(\d+)[.,](\d+)s", (folder_of(job) / TIMES).read_text())
-        seconds[stage] += sum(60 * int(minutes) + float(f"{whole}.{part}") for minutes, whole, part in spans)
-    return Chain(dict(seconds), node.outputs.report["spread"])
+    gauge = measure_gauge(handed.copy(work), repeats=1).seconds
+    return Chain(job_seconds(node) | {"gauge": gauge}, node.outputs.report["spread"], engine - gauge)
 
 
 def run_plain(node, folder):

@@ -1,17 +1,17 @@
 """What the benchmarks share as commands: their options, their errors and their tables."""
 
 import functools
-import re
+import textwrap
 from pathlib import Path
 
 import click
+from pages import check_page, fill_page
 
-from aiida_robustwannier.core.errors import InputError, RobustWannierError
-from aiida_robustwannier.formats.atomic import write_text
+from aiida_robustwannier import RobustWannierError
 
 
 def benchmark(name):
-    """Make a command of a function that takes `work` and returns Markdown."""
+    """Make a command of a function that takes `work`, and returns Markdown and a headline for the README."""
 
     def decorate(function):
         @click.command(context_settings={"show_default": True})
@@ -23,19 +23,22 @@ def benchmark(name):
         )
         @click.option(
             "--page",
+            "pages",
             type=click.Path(exists=True, dir_okay=False, path_type=Path),
-            help=f"A Markdown file whose section between <!-- {name} --> and <!-- end --> is replaced.",
+            multiple=True,
+            help=f"A Markdown file with <!-- {name} --> or <!-- {name} headline -->. What stands from there "
+            "to <!-- end --> is replaced. May be repeated.",
         )
         @functools.wraps(function)
-        def command(page, **options):
+        def command(pages, **options):
+            sections = (name, f"{name} headline")
             try:
-                if page:
-                    split_page(page, name)
-                text = function(**options)
+                for page in pages:
+                    check_page(page, sections)
+                text, headline = function(**options)
                 click.echo(text)
-                if page:
-                    before, after = split_page(page, name)
-                    write_text(page, f"{before}\n\n{text}\n\n{after}", force=True)
+                for page in pages:
+                    fill_page(page, dict(zip(sections, (text, wrap(headline)), strict=True)))
             except (RobustWannierError, OSError) as error:
                 raise click.ClickException(str(error)) from None
 
@@ -44,14 +47,25 @@ def benchmark(name):
     return decorate
 
 
-def split_page(page, name):
-    """Return the text of a page before and after a benchmark's section."""
-    found = re.fullmatch(rf"(.*<!-- {name} -->).*?(<!-- end -->.*)", page.read_text("utf-8"), re.S)
-    if not found:
-        raise InputError(
-            f"{page} has no section for the table; add the lines <!-- {name} --> and <!-- end -->"
-        )
-    return found[1], found[2]
+def wrap(sentences):
+    return textwrap.fill(sentences, 110, break_long_words=False, break_on_hyphens=False)
+
+
+def paragraphs(*texts):
+    """Join tables, headings and sentences, and leave out those that are empty."""
+    return "\n\n".join(text if "\n" in text else wrap(text) for text in texts if text)
+
+
+def series(words):
+    """Return "a, b and c"."""
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def span(values, digits):
+    """Return "least to most", or the one value."""
+    values = list(values)
+    return " to ".join(dict.fromkeys(f"{value:.{digits}f}" for value in (min(values), max(values))))
 
 
 def table(header, rows):

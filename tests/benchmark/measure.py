@@ -13,6 +13,7 @@ import aiida_robustwannier
 
 # What screening workflows give Wannier90.
 SCREENING = {"num_cg_steps": 200, "conv_tol": 1e-7, "conv_window": 3, "num_iter": 4000}
+DISENTANGLING = {"dis_num_iter": 4000, "dis_conv_tol": 1e-7}
 # Wannier90 is timed for the localisation alone, whatever else a case's .win asks for.
 NOTHING_ELSE = dict.fromkeys(["wannier_plot", "bands_plot", "fermi_surface_plot", "transport", "restart"])
 # A run is repeated until this much time, in seconds, is spent: only short runs are noisy.

@@ -6,16 +6,16 @@ import timeit
 import click
 import numpy as np
 from espresso_case import SILICON, make_case
+from pages import describe_machine, espresso_version
 from threadpoolctl import threadpool_limits
 
+from aiida_robustwannier import read_seedname, wannierize, write_seedname
 from aiida_robustwannier.core.construction.frame import construct
 from aiida_robustwannier.core.localization.objective import SpreadFunctional
 from aiida_robustwannier.core.spread import measure_spread
-from aiida_robustwannier.core.wannierize import wannierize
-from aiida_robustwannier.formats.seedname import read_seedname, write_seedname
 
 from .cases import fold, scramble
-from .command import benchmark, note, table
+from .command import benchmark, note, paragraphs, table
 from .measure import measure_gauge
 
 HEADER = ["case", "k", "bands", "Ω", "converged", "s", "s per 1000 k", "MB", "overlaps, MB", "allowed MB"]
@@ -45,13 +45,21 @@ def main(work, meshes, construction, supercell, repeats):
     large, expected = make_supercell(work, supercell)
     stems[f"{'×'.join(map(str, supercell))} cells of silicon"] = large
     runs = [measure_gauge(stem, repeats) for stem in stems.values()]
-    paragraphs = [
+    text = paragraphs(
         table(HEADER, map(format_row, stems, stems.values(), runs)),
         describe_growth(meshes, runs[:-1]),
         f"In the supercell, copies of one cell's maximally localised functions have Ω = {expected:.4f}.",
         describe_construction(read_seedname(silicon(work, construction)).overlaps),
-    ]
-    return "\n\n".join(filter(None, paragraphs))
+        describe_machine(espresso_version(silicon(work, construction).with_name("scf.out"))),
+    )
+    costs = (
+        f"{run.seconds:.1f} s and {run.megabytes:.0f} MB for {case}"
+        for run, case in (
+            (runs[-2], f"silicon on {meshes[-1] ** 3:,} k-points"),
+            (runs[-1], f"a supercell with {SILICON.bands * np.prod(supercell)} bands"),
+        )
+    )
+    return text, f"On one core, `gauge` takes {', and '.join(costs)} ([size](docs/benchmark.md#size))."
 
 
 def make_supercell(work, repeats):

@@ -9,12 +9,11 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
-from espresso_case import SILICON, find_pseudos
 
 from aiida_robustwannier.core.spread import measure_spread
 from aiida_robustwannier.models import haldane
 
-from . import compare, scaling
+from . import chain, compare, scaling
 from .cases import Case, fold
 from .measure import Run
 
@@ -46,11 +45,16 @@ def row(text, name):
 @pytest.mark.programs
 def test_both_sides_reach_one_spread_and_stored_baselines_are_not_run_again(cases, tmp_path):
     page, plot, stored = tmp_path / "page.md", tmp_path / "plot.png", tmp_path / "baselines.json"
-    page.write_text("before\n<!-- compare -->\nstale\n<!-- end -->\nafter\n")
-    first = invoke(compare, tmp_path / "one", cases, "--baselines", stored, "--plot", plot, "--page", page)
+    other = "<!-- chain -->\nkept\n<!-- end -->\n"
+    page.write_text(f"{other}<!-- compare -->\nstale\n<!-- end -->\nafter\n")
+    (readme := tmp_path / "README.md").write_text("<!-- compare headline -->\n<!-- end -->\n")
+    outputs = ["--plot", plot, "--page", page, "--page", readme]
+    first = invoke(compare, tmp_path / "one", cases, "--baselines", stored, *outputs)
     cells = row(first.stdout, "si")
     assert float(cells["Ω"]) == pytest.approx(float(cells["W90 Ω"]), rel=1e-4)
-    assert page.read_text() == f"before\n<!-- compare -->\n\n{first.stdout}\n<!-- end -->\nafter\n"
+    assert page.read_text() == f"{other}<!-- compare -->\n\n{first.stdout}\n<!-- end -->\nafter\n"
+    assert "times as fast" in readme.read_text() and "|" not in readme.read_text()
+    assert re.search(r"Wannier90\s\d\.\d", first.stdout)
     assert plot.read_bytes().startswith(b"\x89PNG")
 
     second = invoke(compare, tmp_path / "two", cases, "--baselines", stored)
@@ -78,13 +82,25 @@ def test_files_that_are_not_ours_are_refused_and_kept(tmp_path):
     assert "holds no .win" in invoke(compare, tmp_path / "work", tmp_path).stderr
 
 
-def test_the_mean_is_geometric_and_over_the_cases_where_wannier90_needs_a_second():
-    seconds = {"a": (1.0, 2.0), "b": (0.5, 16.0), "short": (1.0, 0.9)}
+def test_the_summary_has_geometric_means_and_counts_where_we_lose():
+    # Our Ω and seconds, and Wannier90's seconds.
+    runs = {"a": (1.00001, 1.0, 2.0), "b": (0.5, 0.5, 16.0), "short": (1.02, 4.0, 0.5)}
     rows = [
-        compare.Row(Case(name, None, "scdm", None), None, Run(1, ours, 1), Run(1, theirs, 1))
-        for name, (ours, theirs) in seconds.items()
+        compare.Row(Case(name, None, "scdm", None), None, Run(spread, ours, 1), Run(1, theirs, 1))
+        for name, (spread, ours, theirs) in runs.items()
     ]
-    assert re.search(r"on 2 of them.*\*\*8\.0\*\*.*least on a, 2\.0", compare.summarise(rows))
+    assert re.search(
+        r"is 2\.0 times.*slower one on 1 of the 3.*On the 2 .* 8\.0 times", compare.summarise(rows)
+    )
+    assert compare.compare_spreads(rows).endswith("on 1; lower on b (by 50 %); higher on short (by 2 %).")
+
+
+def test_the_chain_is_judged_with_the_time_of_aiida():
+    plain = chain.Chain({"scf": 10}, 1)
+    slow, fast = ((plain, chain.Chain({"scf": 5}, 1, aiida)) for aiida in (7, 2))
+    assert re.search(r"slower.*AiiDA\. .* 1\.20 for a; .* 0\.50", chain.judge({"a": slow}))
+    assert re.search(r"slower.*AiiDA for b\. ", chain.judge({"a": fast, "b": slow}))
+    assert "faster" in chain.judge({"a": fast})
 
 
 def test_a_supercell_has_the_invariant_spread_of_its_cells():
@@ -109,21 +125,12 @@ def test_scaling_converges_on_each_mesh_and_reaches_the_copied_functions_in_the_
 @pytest.mark.exhaustive
 @pytest.mark.programs
 def test_both_chains_reach_one_spread_and_only_ours_unfolds(tmp_path):
-    (tmp_path / "pseudos").mkdir()
-    shutil.copy(find_pseudos(SILICON) / "Si_ONCV_PBE-1.0.upf", tmp_path / "pseudos")
-    options = ["--crystal", "silicon", "--mesh", "3", "--cutoff", "10", "--protocol", "fast"]
+    options = ["--crystal", "Si", "--mesh", "3", "--cutoff", "10", "--protocol", "fast"]
     # It makes an AiiDA profile of its own, so it needs its own process.
-    command = [
-        sys.executable,
-        "-m",
-        "tests.benchmark.chain",
-        tmp_path / "pseudos",
-        "--work",
-        tmp_path,
-        *options,
-    ]
+    command = [sys.executable, "-m", "tests.benchmark.chain", "--work", tmp_path, *options]
     done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    plain, ours = (row(done.stdout, f"silicon 3³, {chain}") for chain in ("plain", "ours"))
+    plain, ours = (row(done.stdout, f"Si 3³, {side}") for side in ("plain", "ours"))
     assert float(ours["Ω"]) == pytest.approx(float(plain["Ω"]), rel=1e-3)
     assert ours["open_grid"] and not plain["open_grid"]
+    assert float(ours["total"]) == pytest.approx(float(ours["programs"]) + float(ours["AiiDA"]), abs=0.2)
