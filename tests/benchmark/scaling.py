@@ -16,6 +16,7 @@ from aiida_robustwannier.core.spread import measure_spread
 
 from .cases import fold, scramble
 from .command import benchmark, note, paragraphs, table
+from .crystals import CASES
 from .measure import measure_gauge
 
 HEADER = ["case", "k", "bands", "Ω", "converged", "s", "s per 1000 k", "MB", "overlaps, MB", "allowed MB"]
@@ -23,7 +24,7 @@ HEADER = ["case", "k", "bands", "Ω", "converged", "s", "s per 1000 k", "MB", "o
 
 @benchmark("scaling")
 @click.option(
-    "--mesh", "meshes", type=click.IntRange(2), multiple=True, default=(12, 16, 30), help="Silicon's."
+    "--mesh", "meshes", type=click.IntRange(2), multiple=True, default=(8, 16, 24), help="Silicon's."
 )
 @click.option(
     "--construction", type=click.IntRange(2), default=16, help="The mesh on which it is timed alone."
@@ -74,7 +75,9 @@ def make_supercell(work, repeats):
 
 def silicon(work, points):
     note(f"silicon on {points}³")
-    return make_case(work / f"silicon_{points}" / f"silicon_{points}", SILICON, points)
+    name = f"Si_{points}"
+    # Where `compare` has the same case, it is made once for both.
+    return make_case(work / "cases" / name / name, SILICON, points, scdm=name in CASES)
 
 
 def format_row(name, stem, run):
