@@ -139,7 +139,7 @@ def summarise(rows):
     slower = sum(row.speed_up < 1 for row in rows)
     text = (
         f"`gauge` is {geometric_mean(row.speed_up for row in rows):.1f} times as fast as a geometric mean, "
-        f"and the slower one on {slower} of the {len(rows)}."
+        f"and the slower one on {slower or 'none'} of the {len(rows)}."
     )
     if 0 < len(counted) < len(rows):
         text += (

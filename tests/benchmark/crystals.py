@@ -58,7 +58,8 @@ def in_box(atoms, lengths):
 
 def sheet(formula, constant):
     atoms = graphene(formula, constant, vacuum=4)
-    atoms.pbc = True
+    # In the middle of the cell, its functions would lie on the branch cut of Wannier90's logarithm.
+    atoms.positions[:, 2], atoms.pbc = 0, True
     return atoms
 
 
@@ -66,6 +67,8 @@ POLYYNE = in_box(Atoms("C2", [[0, 0, 0], [0, 0, 1.21]]), [7, 7, 2.56])
 BARIUM_TITANATE = crystal("BaTiO", [[0, 0, 0], [0.5] * 3, [0.5, 0.5, 0]], spacegroup=221, cellpar=4.0)
 CUPRITE = crystal("CuO", [[0.25] * 3, [0, 0, 0]], spacegroup=224, cellpar=4.27)
 RUTILE = crystal("TiO", [[0, 0, 0], [0.305, 0.305, 0]], spacegroup=136, cellpar=[4.594, 4.594, 2.959])
+
+ALONG_BONDS = ("f=0,0,0:sp3", "f=0.25,0.25,0.25:sp3:z=0,0,1:x=0,1,0")
 
 # What `compare` times, with the mesh. Low cutoffs change the bands, but hardly the work of localising them.
 CASES = {
@@ -82,7 +85,7 @@ CASES = {
     "BaTiO3": (pbe(BARIUM_TITANATE, 20, 25), 4),
     "TiO2": (pbe(RUTILE, 24, 25), (3, 3, 5)),
     "Cu2O": (lda(CUPRITE, 28, 25, settings={"ecutrho": 150}), 4),
-    "Si_sp3": (replace(SILICON, bands=12, cutoff=16, functions=8, projections=("Si:sp3",)), 4),
+    "Si_sp3": (replace(SILICON, bands=12, cutoff=16, functions=8, projections=ALONG_BONDS), 4),
     "Cu": (
         lda(
             STRUCTURES["Cu"],
@@ -103,9 +106,9 @@ CASES = {
             functions=5,
             projections=(
                 "C:pz",
-                "f=0.3333333,0.1666667,0.5:s",
-                "f=0.8333333,0.1666667,0.5:s",
-                "f=0.8333333,0.6666667,0.5:s",
+                "f=0.3333333,0.1666667,0:s",
+                "f=0.8333333,0.1666667,0:s",
+                "f=0.8333333,0.6666667,0:s",
             ),
         ),
         (6, 6, 1),
