@@ -114,6 +114,7 @@ def test_a_run_starts_from_a_finished_scf_and_prints_only_json(example, tmp_path
     printed = example.user.ours("run", scf, *choices, "--json")
     summary = json.loads(printed.stdout)
     assert (summary["kmesh"], summary["continuous"], summary["time_reversal"]) == ([2, 2, 2], True, 1)
+    assert any(name.endswith("_hr.dat") for name in summary["files"])
     assert "scf" not in json.loads(example.user.ours("show", summary["uuid"], "--json").stdout)["timings"]
 
 

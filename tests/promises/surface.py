@@ -24,6 +24,7 @@ from click.testing import CliRunner
 
 import aiida_robustwannier as package
 from tests.promises import public
+from tests.promises.keys import key_paths
 
 
 def load(module, name=""):
@@ -144,14 +145,6 @@ def describe_outputs():
     load("runs").write_csv(Path("table.csv"), [])
     (columns,) = csv.reader(Path("table.csv").read_text().splitlines())
     return outputs | {"CSV columns": [f"{place} {column}" for place, column in enumerate(columns, 1)]}
-
-
-def key_paths(data, prefix=""):
-    """Return the keys of JSON data, those of inner objects as `outer.inner`."""
-    if isinstance(data, list):
-        return list(dict.fromkeys(path for item in data for path in key_paths(item, prefix)))
-    items = data.items() if isinstance(data, dict) else ()
-    return [path for key, value in items for path in (prefix + key, *key_paths(value, f"{prefix}{key}."))]
 
 
 def accepted(call, trials):

@@ -8,7 +8,7 @@ from ase import Atoms
 from ase.build import bulk, graphene
 
 from aiida_robustwannier.formats.hr import read_hr
-from aiida_robustwannier.runs import export_run, plot_run
+from aiida_robustwannier.runs import export_run, plot_run, summarise
 from aiida_robustwannier.runs.codes import find_beside, find_program
 from aiida_robustwannier.runs.figures import render
 from aiida_robustwannier.structures import set_kind_names
@@ -20,6 +20,7 @@ from tests.chain import (
     report_of,
     silicon,
 )
+from tests.promises.keys import lost_keys
 
 pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("aiida_profile")]
 SHORT_PATH = {"scf": {"kpoints_distance": 0.6}, "path_distance": 0.4}
@@ -68,6 +69,7 @@ def test_each_spin_of_a_ferromagnet_with_ultrasoft_potentials_gets_its_own_funct
     report = report_of(run)
     assert [(spin["spin"], len(spin["spreads"])) for spin in report["spins"]] == [("up", 7), ("down", 5)]
     assert report["spread"] == pytest.approx(sum(spin["spread"] for spin in report["spins"]))
+    assert not lost_keys(summarise(run), "magnet")
     assert min(spin["eta"] for spin in report["spins"]) < report["eta"] < 100
     assert max(error_at_gamma(outputs, 5) for outputs in channels(run).values()) < 5e-3
     # The scf was on the mesh of the functions, so it was unfolded itself.

@@ -1,0 +1,54 @@
+"""Runs that a release stored still open, and the commands say of them what that release said."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+HERE = Path(__file__).resolve().parent
+ARCHIVES = sorted((HERE / "stored").glob("*.aiida"))
+assert ARCHIVES
+
+# `screen` looks for the programs, though it runs none.
+pytestmark = pytest.mark.programs
+
+
+@pytest.fixture(scope="module", params=ARCHIVES, ids=lambda path: path.stem)
+def seen(request):
+    """Return what the release saw in its archive, and what today's code sees."""
+    command = [sys.executable, "-m", "tests.promises.open_runs", request.param]
+    opened = subprocess.run(command, cwd=HERE.parents[1], capture_output=True, text=True, check=False)
+    assert opened.returncode == 0, opened.stderr
+    return json.loads(request.param.with_suffix(".seen.json").read_text()), json.loads(opened.stdout)
+
+
+def leaves(data, path=""):
+    """Return each value by its path, with the length of each list. An object may gain keys."""
+    if isinstance(data, dict):
+        return {
+            at: leaf for key, value in data.items() for at, leaf in leaves(value, f"{path}/{key}").items()
+        }
+    if isinstance(data, list):
+        return {f"{path}/length": len(data)} | leaves(dict(enumerate(data)), path)
+    return {path: data}
+
+
+@pytest.mark.parametrize("part", ["list", "csv", "show", "plot", "export"])
+def test_the_commands_give_what_the_release_gave(seen, part):
+    released, current = (leaves(sight[part]) for sight in seen)
+    assert set(seen[1][part]) == set(seen[0][part])
+    assert {path: current.get(path, "missing") for path in released} == pytest.approx(released, abs=1e-6)
+
+
+def test_the_class_of_every_stored_process_loads(seen):
+    released, current = (sight["classes"] for sight in seen)
+    assert all(name.isidentifier() for name in released.values())
+    assert current == released
+
+
+def test_screen_repeats_no_stored_run(seen):
+    released, current = seen
+    expected = {name: (row["status"], row["uuid"]) for name, row in released["list"].items()}
+    assert {name: (row["status"], row["uuid"]) for name, row in current["screen"].items()} == expected
