@@ -11,8 +11,8 @@ from aiida_robustwannier.core.wannierize import wannierize
 from aiida_robustwannier.formats.amn import write_amn
 from aiida_robustwannier.formats.seedname import read_seedname
 from aiida_robustwannier.models import haldane
-from aiida_robustwannier.workflows.attempts import first_plan
 from aiida_robustwannier.workflows.decisions.meshes import mesh_from_distance
+from aiida_robustwannier.workflows.goals import first_plan
 from aiida_robustwannier.workflows.pw.nodes import mesh_node
 from aiida_robustwannier.workflows.wannier90 import Wannier90BaseWorkChain
 from tests.chain import jobs_of, make_code, run_lean
