@@ -1,5 +1,6 @@
 """Every block of the README and the docs works. Those that need DFT share the tutorial's."""
 
+import json
 import os
 import re
 import shutil
@@ -78,6 +79,9 @@ def terminal(tutorial, tmp_path):
 def test_every_block_is_of_a_kind_that_is_tested_or_is_no_code():
     kinds = ("sh", "python", "yaml", "json", "text")
     assert not [f"{block}: make it one of {kinds}" for block in TESTED if block.language not in kinds]
+    for block in TESTED:
+        if block.language == "json":
+            json.loads(block.code)
 
 
 @pytest.mark.parametrize("block", SHELL, ids=str)
