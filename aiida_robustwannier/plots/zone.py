@@ -85,7 +85,7 @@ def plot_vortices(mesh: Mesh, projection: Projection) -> Figure:
 def _draw_in_space(axes: Any, vortices: np.ndarray) -> None:
     axes.scatter(*vortices.T, color="red", s=6)
     for axis, name in enumerate("xyz"):
-        axes.set(**{f"{name}label": k_label(axis), f"{name}lim": (-0.5, 0.5), f"{name}ticks": (-0.5, 0, 0.5)})
+        axes.set(**{f"{name}label": k_label(axis), f"{name}lim": (-0.5, 0.5), f"{name}ticks": (-0.4, 0, 0.4)})
     axes.set_box_aspect((1, 1, 1), zoom=0.9)
 
 
