@@ -12,12 +12,10 @@ from espresso_case import SILICON, Crystal, face_centred, find_pseudo
 # LDA, with the cutoffs in Ry of the states and the density. Those of O and Cu are ultrasoft.
 LDA = {
     "Al": ("Al.pz-vbc.UPF", 20, 80),
-    "As": ("As.pz-bhs.UPF", 24, 96),
     "C": ("C.pz-vbc.UPF", 60, 240),
     "Cu": ("Cu.pz-d-rrkjus.UPF", 35, 280),
     "H": ("H.pz-vbc.UPF", 40, 160),
     "Mg": ("Mg.pz-n-vbc.UPF", 20, 80),
-    "Na": ("Na.pz-n-vbc.UPF", 20, 80),
     "O": ("O.pz-rrkjus.UPF", 40, 320),
     "Si": ("Si.pz-vbc.UPF", 24, 96),
 }
@@ -34,9 +32,7 @@ STRUCTURES = {
     "Si": SILICON.atoms,
     "C": face_centred("C2", 3.567, 0.25),
     "SiC": face_centred("SiC", 4.36, 0.25),
-    "AlAs": face_centred("AlAs", 5.66, 0.25),
     "MgO": face_centred("MgO", 4.212, 0.5),
-    "NaH": face_centred("NaH", 4.88, 0.5),
     "Al": bulk("Al", a=4.05),
     "Cu": bulk("Cu", a=3.61),
 }

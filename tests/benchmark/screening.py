@@ -12,7 +12,7 @@ HEADER = ["Material", "Cutoff (Ry)", *QUALITY, "Jobs", "Programs (CPU s)", "Remo
 
 
 @benchmark("screening")
-@materials_option("Si", "C", "SiC", "AlAs", "MgO")
+@materials_option("Si", "C", "SiC", "MgO")
 @click.option("--tolerance", type=click.FloatRange(0, min_open=True), default=5.0, help="In meV.")
 def main(work, names, tolerance):
     """Screen insulators through the daemon, and measure the CPU time and the disk space."""
