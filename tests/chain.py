@@ -3,10 +3,12 @@
 import re
 import shutil
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from aiida import orm
 from aiida.common import LinkType
+from aiida.orm.utils.serialize import deserialize_unsafe, serialize
 from aiida_pseudo.data.pseudo import UpfData
 from ase.build import bulk
 
@@ -15,6 +17,7 @@ from aiida_robustwannier.runs.codes import PROGRAMS
 from aiida_robustwannier.runs.launch import run_here
 from aiida_robustwannier.runs.localhost import ENVIRONMENT, own_computer
 from aiida_robustwannier.runs.profile import scripts_folder
+from aiida_robustwannier.workflows.base.capped import CappedWorkChain
 from aiida_robustwannier.workflows.wannierize import WannierizeWorkChain
 from tests.shortcuts.lean_engine import lean_engine
 
@@ -79,6 +82,21 @@ def run_lean(builder):
 
 def launch(atoms, **arguments):
     return run_lean(make_builder(atoms, **arguments))
+
+
+def launch_with_restarts(atoms, **arguments):
+    """After each wait the context is written and read back, as when a daemon's worker was restarted."""
+    step, waiting = CappedWorkChain._do_step, {}
+
+    def _do_step(chain):
+        if waiting.get(chain.pid):
+            chain._context = deserialize_unsafe(serialize(chain.ctx))
+        result = step(chain)
+        waiting[chain.pid] = bool(chain._awaitables)
+        return result
+
+    with patch.object(CappedWorkChain, "_do_step", _do_step):
+        return launch(atoms, **arguments)
 
 
 def report_of(node):

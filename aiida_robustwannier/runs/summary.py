@@ -59,6 +59,8 @@ def summary_of(node: orm.ProcessNode, passed_over: Mapping[str, str] | None = No
         summary.seconds = round((ended - node.ctime).total_seconds(), 1)
     keywords = passed_over_in(structure) if passed_over is None else passed_over
     summary.warnings[:0] = warn_of_passed_over(keywords, node.inputs)
+    if summary.defect:
+        summary.warnings.insert(0, f"This result is void: {summary.defect}. Run it again.")
     return summary
 
 

@@ -221,7 +221,9 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
 
     def run_localize(self) -> None:
         """Make the Wannier functions of the next spin."""
-        spin, selection = list(self.ctx.selections)[len(self.ctx.runs)], self._selections[len(self.ctx.runs)]
+        # A checkpoint sorts the keys of a mapping, so their order must not count. "up" goes first.
+        spin = max(set(self.ctx.selections) - {run.inputs.spin.value for run in self.ctx.runs})
+        selection = Selection(**self.ctx.selections[spin])
         self.report(f"{selection.describe()}{f', spin {spin}' if spin else ''}")
         inputs = {name: plain(self.inputs[name]) for name in ("pw2wannier90", "gauge", "wannier90")}
         if self.ctx.path_bands is not None:
@@ -337,4 +339,4 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
 
     @property
     def _selections(self) -> list[Selection]:
-        return [Selection(**values) for values in self.ctx.selections.values()]
+        return [Selection(**self.ctx.selections[spin]) for spin in sorted(self.ctx.selections, reverse=True)]

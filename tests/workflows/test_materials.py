@@ -4,6 +4,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from aiida import orm
 from ase import Atoms
 from ase.build import bulk, graphene
 
@@ -12,10 +13,12 @@ from aiida_robustwannier.runs import export_run, plot_run, summarise
 from aiida_robustwannier.runs.codes import find_beside, find_program
 from aiida_robustwannier.runs.figures import render
 from aiida_robustwannier.structures import set_kind_names
+from aiida_robustwannier.workflows.pw.audit import why_void
 from aiida_robustwannier.workflows.results import channels
 from tests.chain import (
     jobs_of,
     launch,
+    launch_with_restarts,
     load_pseudos,
     report_of,
     silicon,
@@ -38,7 +41,7 @@ def ferromagnet(aiida_profile):
     overrides = SHORT_PATH | {
         "scf": {"kpoints": (3, 3, 2), "pw": {"parameters": {"SYSTEM": {"ecutrho": 130}}}}
     }
-    return launch(
+    return launch_with_restarts(
         oxygen, pseudos=load_pseudos("O.pbe-rrkjus.UPF"), cutoff=22, kmesh=(3, 3, 2), overrides=overrides
     )
 
@@ -75,6 +78,16 @@ def test_each_spin_of_a_ferromagnet_with_ultrasoft_potentials_gets_its_own_funct
     # The scf was on the mesh of the functions, so it was unfolded itself.
     assert report["unfolded"]
     assert len(jobs_of(run, "PwCalculation")) == 2
+
+
+def test_a_stored_run_that_lacks_a_spin_says_so_and_is_void(ferromagnet, monkeypatch):
+    report = ferromagnet.outputs.report.get_dict()
+    assert (why_void(ferromagnet), summarise(ferromagnet)["warnings"]) == (None, report["warnings"])
+    (up, _), get_dict = report["spins"], orm.Dict.get_dict
+    halved = report | {"spins": [up], "spreads": up["spreads"]}
+    monkeypatch.setattr(orm.Dict, "get_dict", lambda node: halved if "spins" in node else get_dict(node))
+    assert "one spin" in why_void(ferromagnet)
+    assert "one spin" in summarise(ferromagnet)["warnings"][0]
 
 
 # Norm-conserving and fully relativistic, with radii so wide that 8 Ry are enough.
@@ -131,7 +144,7 @@ def test_a_molecule_has_no_bands_to_compare():
 def test_a_metal_is_disentangled_unasked_and_refined_on_the_same_scf_and_path():
     overrides = SHORT_PATH | {"max_refinements": 1}
     choices = {"pseudos": load_pseudos("Na.pz-n-vbc.UPF"), "cutoff": 6, "kmesh": (3, 3, 3), "tolerance": 1}
-    run = launch(bulk("Na", a=4.29), overrides=overrides, **choices)
+    run = launch_with_restarts(bulk("Na", a=4.29), overrides=overrides, **choices)
     report = report_of(run)
     selection, attempts = report["selection"], report["attempts"]
     assert selection["kind"] == "metal"

@@ -51,3 +51,11 @@ class RunReport(SpinReport):
     structure_changes: list[str] | None = field(default=None, metadata=ONLY_IF_SET)
     spins: list[SpinReport] | None = field(default=None, metadata=ONLY_IF_SET)
     version: int | None = field(default=None, metadata=ONLY_IF_SET)
+
+    @property
+    def defect(self) -> str | None:
+        """What is wrong with the report. The first release could lose a spin when a worker restarted."""
+        planned = [attempt["num_wann"] for attempt in self.attempts or ()]
+        if self.spins and self.spreads and planned and len(self.spreads) not in planned:
+            return "the functions of one spin are missing, so Ω and η are those of the other alone"
+        return None

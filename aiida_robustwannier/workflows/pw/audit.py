@@ -11,6 +11,7 @@ from aiida.engine import ExitCode
 from ...parsers.text import retrieved_text
 from ..base.exit_codes import age, exit_code
 from ..decisions.hamiltonian import cell_keywords, find_ignored, is_noncollinear_magnet, ran_hybrid
+from ..decisions.report import RunReport
 from .nodes import calculation_of, system_of
 
 PW = "aiida.calculations:quantumespresso.pw"
@@ -59,10 +60,10 @@ def why_void(run: orm.ProcessNode) -> str | None:
     counted = cell_keywords(run.base.links.get_incoming(link_type=LinkType.INPUT_WORK).nested()).get("size")
     if counted and len(computed.sites) < len(given.sites):
         return f"{counted[0]} went unchanged to a smaller cell"
-    unfolded = "report" in run.outputs and run.outputs.report.get("unfolded")
-    if unfolded and is_noncollinear_magnet(system_of(jobs[0])):
+    report = RunReport.from_dict(run.outputs.report.get_dict() if "report" in run.outputs else {})
+    if report.unfolded and is_noncollinear_magnet(system_of(jobs[0])):
         return "open_grid.x does not know the symmetry of non-collinear magnets"
-    return None
+    return report.defect
 
 
 def _output(job: orm.CalcJobNode) -> str:
