@@ -64,7 +64,7 @@ def run_screen(work, names, options, overrides):
     typed = f"echo '{json.dumps(overrides)}' > start.yaml\naiida-robustwannier {' '.join(arguments)}"
     nodes = [orm.load_node(summary["uuid"]) for summary in summaries]
     return Screen(
-        f"```text\n{typed}\n```", summaries, nodes, seconds, Path(get_profile().storage_config["filepath"])
+        f"```sh\n{typed}\n```", summaries, nodes, seconds, Path(get_profile().storage_config["filepath"])
     )
 
 
