@@ -217,7 +217,7 @@ class _Screen:
         summary = replace(summary, structure=entry.source.name, source=entry.source.location)
         self.summaries[entry.index] = summary.to_dict()
         self.ledger.note(summary)
-        self.watcher.ended(summary.to_dict(), earlier)
+        self.watcher.ended(self.summaries[entry.index], earlier)
 
 
 def _broke(node: orm.ProcessNode) -> bool:

@@ -92,10 +92,8 @@ def make_report(
 
 
 def _spin_report(nodes: dict[str, orm.Dict], spin: str) -> SpinReport:
-    report, selection = (
-        SpinReport.from_dict(nodes[f"gauge_{spin}"].get_dict()),
-        nodes[f"selection_{spin}"].get_dict(),
-    )
+    report = SpinReport.from_dict(nodes[f"gauge_{spin}"].get_dict())
+    selection = nodes[f"selection_{spin}"].get_dict()
     quality = nodes[f"quality_{spin}"].get_dict() if f"quality_{spin}" in nodes else {"warnings": []}
     del selection["has_empty_states"]
     report.warnings = selection.pop("warnings") + report.warnings + quality["warnings"]

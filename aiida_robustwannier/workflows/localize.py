@@ -118,7 +118,7 @@ class LocalizeWorkChain(CappedWorkChain):
         if "gauge" not in self.ctx:
             return True
         unexplained = self._is_remote and self.ctx.gauge.exit_status == RobustWannierError.exit_code
-        return unexplained and self.ctx.get("gauge_tries", 1) < GAUGE_TRIES
+        return unexplained and self.ctx.gauge_tries < GAUGE_TRIES
 
     def run_gauge(self) -> ExitCode | None:
         """Make the gauge, here or as a job."""

@@ -70,11 +70,8 @@ class StatesWorkChain(CappedWorkChain):
 
     def setup(self) -> ExitCode | None:
         """Choose the first route that has no obstacle, from the parent's own states if they will do."""
-        parent, mesh, bands = (
-            self.inputs.parent_folder.creator,
-            self.inputs.kpoints,
-            self.inputs.num_bands.value,
-        )
+        parent = self.inputs.parent_folder.creator
+        mesh, bands = self.inputs.kpoints, self.inputs.num_bands.value
         self.ctx.route, self.ctx.source, self.ctx.hybrid = FULL_MESH, None, is_hybrid(parent)
         if lack := what_it_lacks(parent, mesh, bands, self.inputs.converge_empty.value):
             if self.ctx.hybrid:

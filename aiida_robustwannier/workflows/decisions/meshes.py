@@ -75,16 +75,11 @@ def refinement_factor(attempts: Sequence[Attempt], tolerance: float | None) -> f
         return BLIND_STEP
     size = max(last["kmesh"])
     rate = log(max(ETA_OF_ONE_POINT / last["eta"], 2)) / size
-    earlier_eta, earlier_size = _on_coarser_mesh(attempts)
-    if earlier_eta > last["eta"]:
-        rate = log(earlier_eta / last["eta"]) / max(size - earlier_size, 1)
+    if len(attempts) > 1:
+        before = attempts[-2]
+        only_mesh_differs = before["num_wann"] == last["num_wann"] and before["kmesh"] != last["kmesh"]
+        if only_mesh_differs and before["eta"] and before["eta"] > last["eta"]:
+            rate = log(before["eta"] / last["eta"]) / max(size - max(before["kmesh"]), 1)
     wanted = size + log(last["eta"] / (SAFETY * tolerance)) / rate
     # The mesh is rounded up afterwards, which half a point offsets.
     return float(np.clip((wanted - 0.5) / size, SMALLEST_STEP, LARGEST_STEP))
-
-
-def _on_coarser_mesh(attempts: Sequence[Attempt]) -> tuple[float, int]:
-    """Return η and the mesh size of the attempt before the last if only the mesh differs, or else zeros."""
-    before, last = attempts[-2:] if len(attempts) > 1 else (attempts[-1],) * 2
-    comparable = before["num_wann"] == last["num_wann"] and before["kmesh"] != last["kmesh"]
-    return (before["eta"] or 0, max(before["kmesh"])) if comparable else (0, 0)
