@@ -13,6 +13,7 @@ _MODULES = {
         "RobustWannierError",
         "InputError",
         "WindowError",
+        "UnfoldingError",
         "ChernError",
         "NotContinuousError",
         "NotRealError",
@@ -25,5 +26,6 @@ _MODULES = {
     "formats.amn": ("write_amn",),
     "formats.neighbours": ("choose_neighbours",),
     "formats.seedname": ("read_seedname", "write_seedname"),
+    "formats.unfolded": ("write_unfolded",),
 }
 __all__, __getattr__ = exports(__name__, _MODULES)

@@ -15,6 +15,7 @@ from ..core.errors import RobustWannierError
 COMMANDS = {
     "gauge": ("gauge", "Write SEEDNAME.amn from the overlaps of any DFT code."),
     "check": ("check", "Look for vortices in your own SEEDNAME.amn."),
+    "unfold": ("unfold", "Write SEEDNAME.mmn and .eig from irreducible overlaps."),
     "run": ("run", "Compute the Wannier functions of one structure, under AiiDA."),
     "screen": ("screen", "Do the same for many structures, unattended."),
     "list": ("data", "List the runs in the AiiDA profile."),

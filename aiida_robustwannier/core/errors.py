@@ -37,6 +37,13 @@ class WindowError(InputError):
     exit_label = "ERROR_INVALID_WINDOWS"
 
 
+class UnfoldingError(InputError):
+    """Irreducible overlaps cannot be unfolded, though those of the whole mesh would do."""
+
+    exit_code = 312
+    exit_label = "ERROR_UNFOLDING_FAILED"
+
+
 class ChernError(RobustWannierError):
     """A Chern number forbids localised functions."""
 

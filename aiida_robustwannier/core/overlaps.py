@@ -15,6 +15,7 @@ from .errors import InputError
 from .links.damage import check_matrices
 from .mesh import Mesh
 from .numerics.linalg import adjoint
+from .operations import Operations
 from .stencil import Stencil
 
 
@@ -43,6 +44,8 @@ class Overlaps:
     gamma_only: bool = False
     """The states are real and at Γ alone; Wannier90 then takes only a real gauge."""
     atoms: Atoms | None = None
+    operations: Operations | None = None
+    """The crystal's symmetry, where the overlaps were unfolded with it."""
 
     @classmethod
     def from_arrays(
@@ -95,6 +98,16 @@ class Overlaps:
     def neighbours(self) -> np.ndarray:
         """(nb, nk) The mesh index of k + b."""
         return np.array([self.mesh.shifted(step) for step in self.stencil.steps])
+
+    @cached_property
+    def left_out(self) -> np.ndarray:
+        """(nk, bands) The states that have no overlaps at all, which is how unfolding marks a cut level."""
+        empty = ~self.matrices[0].any(axis=2)
+        if empty.any():
+            for matrices, there in zip(self.matrices, self.neighbours, strict=True):
+                empty &= ~matrices.any(axis=2)
+                empty[there] &= ~matrices.any(axis=1)
+        return empty
 
     @property
     def leaves_point(self) -> np.ndarray:

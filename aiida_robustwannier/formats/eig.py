@@ -16,9 +16,14 @@ LARGEST_ENERGY = 1e6
 
 def read_eig(path: PathLike, mesh: Mesh, num_bands: int) -> np.ndarray:
     """Return the energies (nk, bands) in eV and in mesh order."""
-    count, done = mesh.size * num_bands, 0
+    return mesh.to_mesh_order(read_listed_energies(path, mesh.size, num_bands))
+
+
+def read_listed_energies(path: PathLike, num_kpoints: int, num_bands: int) -> np.ndarray:
+    """Return the energies (k-points, bands) of an .eig or an .ieig, in eV and in the order of the file."""
+    count, done = num_kpoints * num_bands, 0
     energies = np.empty(count)
-    sizes = f"{num_bands} bands at {mesh.size} k-points"
+    sizes = f"{num_bands} bands at {num_kpoints} k-points"
     with open_source(path) as source:
         binary = Unformatted(source) if source.binary else None
         if binary:
@@ -50,7 +55,7 @@ def read_eig(path: PathLike, mesh: Mesh, num_bands: int) -> np.ndarray:
                 f"it has more energies than the {sizes} of the overlaps; write both files in one run",
                 source.line,
             )
-    return mesh.to_mesh_order(energies.reshape(mesh.size, num_bands))
+    return energies.reshape(num_kpoints, num_bands)
 
 
 def write_eig(path: PathLike, energies: np.ndarray, mesh: Mesh, force: bool = False) -> None:

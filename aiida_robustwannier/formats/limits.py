@@ -9,6 +9,8 @@ from pathlib import Path
 MAX_BANDS = 20_000
 MAX_KPOINTS = 2_000_000
 MAX_NEIGHBOURS = 256
+# The 48 of a cube, with and without time reversal.
+MAX_OPERATIONS = 96
 MAX_LINE_BYTES = 10**6
 # For files that are read whole: .win, .nnkp, .wout and structures.
 MAX_TEXT_BYTES = 10**9

@@ -23,6 +23,7 @@ from .source import PathLike, Source
 from .unformatted import Unformatted
 
 KEPT_BYTES = 2**24
+COMMENT = "Written by aiida-robustwannier"
 _HEAD = "a line of five integers (two k-points and a shift)"
 _VALUE = "an overlap (a real and an imaginary part)"
 
@@ -98,13 +99,15 @@ class MmnReader:
 
     def describe_oddities(self) -> list[str]:
         """Return warnings on the form of the file, once all blocks are read."""
-        name, warnings = self.source.path.name, []
-        if self._binary.has_more() if self._binary else has_more(self.source):
-            warnings.append(
-                f"{name} holds more than its header announces, such as a second spin; as in Wannier90, "
-                "the rest was not read."
-            )
-        return warnings + self.describe_touching()
+        return self.describe_surplus() + self.describe_touching()
+
+    def describe_surplus(self) -> list[str]:
+        """Return the warning for what follows the last block, if anything does."""
+        warning = (
+            f"{self.source.path.name} holds more than its header announces, such as a second spin; as in "
+            "Wannier90, the rest was not read."
+        )
+        return [warning] if (self._binary.has_more() if self._binary else has_more(self.source)) else []
 
     def describe_touching(self) -> list[str]:
         """Return the warning for indices that run together, if they do."""
@@ -166,7 +169,7 @@ class MmnReader:
         return Blocks(heads, matrices.reshape(-1, self.num_bands, self.num_bands), lines)
 
 
-def write_mmn(path: PathLike, overlaps: Overlaps, force: bool = False) -> None:
+def write_mmn(path: PathLike, overlaps: Overlaps, force: bool = False, comment: str = COMMENT) -> None:
     """Write the overlaps with both of each pair ±b, or with one for `gamma_only`, as Wannier90 expects."""
     mesh, size = overlaps.mesh, overlaps.num_bands**2
     steps = overlaps.stencil.steps
@@ -176,9 +179,7 @@ def write_mmn(path: PathLike, overlaps: Overlaps, force: bool = False) -> None:
     heads = np.concatenate([here[..., None] + 1, place[..., None] + 1, shifts], axis=-1)
     largest = max(mesh.size, 10 * int(np.abs(shifts).max()))
     with atomic_write(path, force) as file:
-        file.write(
-            f"Written by aiida-robustwannier\n{overlaps.num_bands:12}{mesh.size:12}{len(steps):12}\n".encode()
-        )
+        file.write(f"{comment}\n{overlaps.num_bands:12}{mesh.size:12}{len(steps):12}\n".encode())
         count = max(PIECE_LINES // (size * len(steps)), 1)
         for start in range(0, mesh.size, count):
             piece = slice(start, start + count)

@@ -7,10 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.mesh import Mesh
+from ..core.links.gather import LONGEST_STEP
+from ..core.mesh import ROUNDING_IN_STEPS, Mesh
 from ..core.stencil import reciprocal_cell
-from .keywords import Block, Keywords, integer
-from .source import PathLike, blame, read_text
+from .fortran import parse_integer
+from .keywords import Block, Keywords, integer, several
+from .limits import MAX_NEIGHBOURS
+from .source import PathLike, blame, quote, read_text
 
 
 class Nnkp(NamedTuple):
@@ -50,6 +53,32 @@ def parse_nnkp_steps(text: str, mesh: Mesh) -> np.ndarray:
     links = np.loadtxt(block.text.splitlines(), int, ndmin=2)
     separations = mesh.listed[links[:, 1] - 1] + links[:, 2:] - mesh.listed[links[:, 0] - 1]
     return np.rint(separations * mesh.shape).astype(int).reshape(mesh.size, -1, 3)
+
+
+def read_first_steps(path: PathLike, shape: tuple[int, int, int]) -> np.ndarray:
+    """Return (nb, 3), the steps on a mesh from the first k-point to its neighbours, in the file's order."""
+    keywords = Keywords.parse(read_text(path), Path(path))
+    kpoints, block = _read_geometry(keywords)[1], _require(keywords, "nnkpts")
+    count, rest, steps = _read_count(keywords, block), block.split_first()[1], []
+    if not 1 <= count <= MAX_NEIGHBOURS:
+        raise keywords.error(f"it has {count} neighbours; there must be 1 to {MAX_NEIGHBOURS}", block.line)
+    for _ in range(count):
+        (line, text), rest = rest.split_first()
+        try:
+            first, second, *shift = several(parse_integer, 5)(text)
+            if first != 1 or not 1 <= second <= len(kpoints) or max(map(abs, shift)) > LONGEST_STEP:
+                raise ValueError(f"{quote(text)} is none")
+        except ValueError as error:
+            cause = f"expected a neighbour of the first k-point, but {error}"
+            raise keywords.error(f"{cause}; run wannier90.x -pp again", line) from None
+        steps.append((kpoints[second - 1] + shift - kpoints[0]) * shape)
+        if (
+            not (np.abs(steps[-1] - np.rint(steps[-1])) < ROUNDING_IN_STEPS).all()
+            or max(abs(steps[-1])) > 1e9
+        ):
+            cause = f"this neighbour is not on the {'×'.join(map(str, shape))} mesh"
+            raise keywords.error(f"{cause}; run wannier90.x -pp and pw2wannier90.x again", line)
+    return np.rint(steps).astype(int)
 
 
 def _read_geometry(keywords: Keywords) -> tuple[np.ndarray, np.ndarray]:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,23 +15,26 @@ from ..core.errors import InputError
 from ..core.links.gather import Links
 from ..core.links.sanity import accept_links
 from ..core.mesh import ROUNDING
+from ..core.options import Options
 from ..core.overlaps import Overlaps
 from .atomic import check_writable, write_text
-from .eig import read_eig, write_eig
+from .eig import read_eig, read_listed_energies, write_eig
+from .irreducible import IrreducibleReader, compare_with_mmn
 from .legibility import describe_eig, describe_mmn
 from .missing import missing_mmn, missing_win
 from .mmn import MmnReader, write_mmn
 from .nnkp import Nnkp, read_nnkp, read_nnkp_geometry
 from .settings import describe_steering, read_settings
 from .shells import DEFAULT_SHELLS, Surroundings
-from .source import COMPRESSED_SUFFIXES, PathLike, file_error, find_file, open_source
+from .source import COMPRESSED_SUFFIXES, PathLike, blame, file_error, find_file, open_source
 from .win import Win, format_win, read_win
 
-EXTENSIONS = (".win", ".mmn", ".nnkp", ".eig", ".amn", ".wout", ".chk")
+EXTENSIONS = (".win", ".mmn", ".nnkp", ".eig", ".amn", ".wout", ".chk", ".immn", ".ieig", ".isym")
 # In Å. An .nnkp has seven decimals, and programs differ in the eighth digit of the Bohr radius.
 SAME_CELL = 1e-4
 # The overlaps of real states are symmetric but for rounding; those of complex ones miss it by about one.
 REAL_STATES = 1e-2
+_DIFFERENT_RUNS = "the two files are from different runs"
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +54,8 @@ class Fileset:
     """How many neighbours the .mmn lists for each k-point."""
     hindrances: list[str]
     """Sentences on why wannier90.x cannot read the .mmn or the .eig."""
+    immn: Path | None = None
+    """The file of irreducible overlaps, where these were unfolded from one."""
 
     def path(self, extension: str) -> Path:
         """Return the path STEM.EXTENSION."""
@@ -58,7 +65,7 @@ class Fileset:
 def find_stem(path: PathLike) -> Path:
     """Return the seedname in a path that is given with or without an extension."""
     name = os.fspath(path)
-    if any(find_file(name, extension) for extension in ("win", "mmn", "nnkp")):
+    if any(find_file(name, extension) for extension in ("win", "mmn", "nnkp", "immn")):
         return Path(name)
     for suffixes in (COMPRESSED_SUFFIXES, (*EXTENSIONS, ".")):  # Tab completion stops at the dot.
         name = next((name.removesuffix(suffix) for suffix in suffixes if name.endswith(suffix)), name)
@@ -68,33 +75,81 @@ def find_stem(path: PathLike) -> Path:
 def read_seedname(path: PathLike, *, need_energies: bool = False) -> Fileset:
     """Read SEEDNAME.win (or else .nnkp), SEEDNAME.mmn and SEEDNAME.eig.
 
+    With no .mmn, the irreducible SEEDNAME.immn, .ieig and .isym are read and unfolded.
     Entangled bands always need energies. Where none are needed, a damaged .eig only gets a warning.
     """
     stem = find_stem(path)
     nnkp, mmn = find_file(stem, "nnkp"), find_file(stem, "mmn")
+    immn = find_file(stem, "immn")
+    if immn and not mmn:
+        return read_irreducible(stem, need_energies=need_energies)
     eig = find_file(stem, "eig") or find_file(stem, "eigW")  # SIESTA's name for it.
     setup = _read_setup(stem, nnkp)
     win = setup if isinstance(setup, Win) else None
     if mmn is None:
         raise missing_mmn(stem)
+    rivals = compare_with_mmn(immn, mmn, stem) if immn else []
     with open_source(mmn) as source:
         reader = MmnReader(source, setup.mesh.size)
         _compare_sizes(reader, setup)
         settings, warnings = read_settings(setup, reader.num_bands)
         needed = need_energies or bool(settings)
-        energies, hindrances = _read_energies(stem, eig, setup, reader.num_bands, needed)
+        energies, hindrances = _read_energies(
+            eig, f"{stem}.eig", partial(read_eig, mesh=setup.mesh, num_bands=reader.num_bands), needed
+        )
         warnings += hindrances
         hindrances = describe_mmn(reader, stem) + (hindrances or describe_eig(eig, stem, win))
         links = reader.read_links(setup.cell, setup.mesh, setup.path, describe_steering(win) if win else "")
         warnings += reader.describe_oddities()
     stencil, matrices, doubts = accept_links(links, setup.cell, isolated=not settings)
-    warnings += doubts
+    warnings += doubts + rivals
     warnings += _compare_nnkp(nnkp, win) if win and nnkp else []
     gamma_only = _is_gamma_only(setup, links, warnings)
     atoms = win.atoms if win else None
     overlaps = Overlaps(setup.cell, setup.mesh, stencil, matrices, energies, setup.spinors, gamma_only, atoms)
     files = list(dict.fromkeys(filter(None, (setup.path, mmn, eig, nnkp))))
     return Fileset(stem, overlaps, settings, warnings, win, files, reader.num_neighbours, hindrances)
+
+
+def read_irreducible(path: PathLike, *, need_energies: bool = False) -> Fileset:
+    """Read and unfold SEEDNAME.immn, .ieig and .isym, with the .nnkp and any .win, whatever else is there."""
+    from ..core.entangled.windows import check_cut_levels
+
+    stem = find_stem(path)
+    nnkp, immn, ieig = (find_file(stem, extension) for extension in ("nnkp", "immn", "ieig"))
+    setup = _read_setup(stem, nnkp)
+    win = setup if isinstance(setup, Win) else None
+    if immn is None:
+        cause = "no such file; let pw2wannier90.x, of version 7.3 or later, write it with irr_bz = .true."
+        raise file_error(f"{stem}.immn", cause)
+    with open_source(immn) as source:
+        reader = IrreducibleReader(source, stem, setup)
+        _compare_bands(immn, reader.num_bands, setup)
+        settings, warnings = read_settings(setup, reader.num_bands)
+        read = partial(
+            read_listed_energies, num_kpoints=len(reader.wedge.kpoints), num_bands=reader.num_bands
+        )
+        levels, doubts = _read_energies(ieig, f"{stem}.ieig", read, need_energies or bool(settings))
+        links = reader.read_links()
+        warnings += doubts + reader.describe_oddities()
+    stencil, matrices, doubts = accept_links(links, setup.cell, isolated=not settings)
+    warnings += doubts + (_compare_nnkp(reader.nnkp, win) if win else [])
+    operations = reader.wedge.operations
+    overlaps = Overlaps(
+        setup.cell,
+        setup.mesh,
+        stencil,
+        matrices,
+        energies=None if levels is None else levels[reader.sources],
+        spinors=win.spinors if win else operations.spins is not None,
+        atoms=win.atoms if win else None,
+        operations=operations,
+    )
+    with blame(immn):
+        check_cut_levels(overlaps, Options(**settings))
+    files = list(dict.fromkeys(filter(None, (setup.path, immn, ieig, reader.isym, nnkp))))
+    hindrances = describe_eig(None, stem, win) if levels is None else []
+    return Fileset(stem, overlaps, settings, warnings, win, files, 2 * len(stencil.steps), hindrances, immn)
 
 
 def _read_setup(stem: Path, nnkp: Path | None) -> Win | Nnkp:
@@ -121,18 +176,21 @@ def _is_gamma_only(setup: Win | Nnkp, links: Links, warnings: list[str]) -> bool
 
 
 def _compare_sizes(reader: MmnReader, setup: Win | Nnkp) -> None:
-    mmn, remedy = reader.source.path, "the two files are from different runs"
     if reader.num_kpoints != setup.mesh.size:
         cause = f"it has {reader.num_kpoints} k-points, but {setup.path} has {setup.mesh.size}"
-        raise reader.source.error(f"{cause}; {remedy}", reader.line)
-    if isinstance(setup, Win) and reader.num_bands != setup.num_bands:
+        raise reader.source.error(f"{cause}; {_DIFFERENT_RUNS}", reader.line)
+    _compare_bands(reader.source.path, reader.num_bands, setup)
+
+
+def _compare_bands(mmn: Path, num_bands: int, setup: Win | Nnkp) -> None:
+    if isinstance(setup, Win) and num_bands != setup.num_bands:
         line = setup.keywords.line_of("num_bands")
         stated = f"num_bands is {setup.num_bands}" + (
             "" if line else " (it is not set, and so equals num_wann)"
         )
         raise setup.keywords.error(
-            f"{stated}, but {mmn} has {reader.num_bands} bands; set num_bands = {reader.num_bands}, "
-            f"unless {remedy}",
+            f"{stated}, but {mmn} has {num_bands} bands; set num_bands = {num_bands}, "
+            f"unless {_DIFFERENT_RUNS}",
             line or setup.keywords.line_of("num_wann"),
         )
 
@@ -156,16 +214,16 @@ def _compare_nnkp(path: Path, win: Win) -> list[str]:
 
 
 def _read_energies(
-    stem: Path, path: Path | None, setup: Win | Nnkp, num_bands: int, needed: bool
+    path: Path | None, name: str, read: Callable[[Path], np.ndarray], needed: bool
 ) -> tuple[np.ndarray | None, list[str]]:
     """Return the energies, or else any warning on why there are none."""
     if path is None and needed:
         cause = (
             "no such file, but choosing or splitting bands needs their energies; let the DFT code write it"
         )
-        raise file_error(f"{stem}.eig", cause)
+        raise file_error(name, cause)
     try:
-        return read_eig(path, setup.mesh, num_bands) if path else None, []
+        return read(path) if path else None, []
     except InputError as error:
         if needed:
             raise

@@ -50,7 +50,7 @@ def blame(path: PathLike, line: int | None = None) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise file_error(path, str(error), line) from None
+        raise type(error)(str(file_error(path, str(error), line))) from None
 
 
 def find_file(stem: PathLike, extension: str) -> Path | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import WindowError
+from ..errors import UnfoldingError, WindowError
 from ..mesh import format_kpoint
 from ..options import WINDOWS, Options
 from ..overlaps import Overlaps
@@ -22,6 +22,39 @@ class Windows:
 
 def find_windows(overlaps: Overlaps, options: Options, size: int) -> Windows:
     """Return the windows for `size` functions, or refuse them with a k-point and the counts."""
+    windows = _find_ranges(overlaps, options, size)
+    cut = overlaps.left_out
+    outer = windows.outer & ~cut
+    more = "compute more bands, or the overlaps of the whole mesh"
+    if size == overlaps.num_bands:
+        remedy = "the bands are not isolated, so change num_bands or exclude_bands to end at a gap"
+        _refuse_cut(overlaps, cut, f"{remedy}; if they do, converge them further (diago_full_acc)")
+    _refuse_cut(overlaps, cut & windows.frozen, f"it lies in the frozen window, so narrow that, or {more}")
+    few = outer.sum(axis=1, keepdims=True) < size
+    _refuse_cut(overlaps, cut & windows.outer & few, f"fewer than num_wann = {size} states remain, so {more}")
+    return Windows(outer, windows.frozen)
+
+
+def check_cut_levels(overlaps: Overlaps, options: Options) -> None:
+    """Refuse options that need a state which unfolding has left out."""
+    size = options.num_wann or overlaps.num_bands
+    if overlaps.left_out.any():
+        find_windows(overlaps, options if size < overlaps.num_bands else Options(), size)
+
+
+def _refuse_cut(overlaps: Overlaps, needed: np.ndarray, consequence: str) -> None:
+    if not needed.any():
+        return
+    energies = np.zeros(needed.shape) if overlaps.energies is None else overlaps.energies
+    k, band = np.unravel_index(np.where(needed, energies, np.inf).argmin(), needed.shape)
+    level = "" if overlaps.energies is None else f" ({energies[k, band]:.3f} eV)"
+    raise UnfoldingError(
+        f"band {band + 1} at k = {format_kpoint(overlaps.mesh.kpoints[k])}{level} is only part of a "
+        f"degenerate level, which cannot be unfolded; {consequence}"
+    )
+
+
+def _find_ranges(overlaps: Overlaps, options: Options, size: int) -> Windows:
     everything = np.ones((overlaps.mesh.size, overlaps.num_bands), bool)
     if all(getattr(options, name) is None for name in WINDOWS):
         return Windows(everything, ~everything)

@@ -53,7 +53,7 @@ def _check_values(links: Links, isolated: bool) -> list[str]:
         value = np.sqrt(links.squares[where] / bands)
         raise _not_physical(links, f"{value:.3g} or more", where[2], links.places[where])
     warnings = _check_adjoints(links)
-    smallest, largest = _singular_range(links.matrices.reshape(-1, bands, bands), isolated)
+    smallest, largest = singular_range(links.matrices.reshape(-1, bands, bands), isolated)
     b, k = divmod(int(largest.argmax()), mesh.size)
     if largest.max() > LARGEST_SINGULAR_VALUE:
         raise _not_physical(links, f"{largest.max():.3g}", k, links.places[:, b, k].max())
@@ -99,7 +99,7 @@ def _check_adjoints(links: Links) -> list[str]:
     return [f"In {origin.path.name}, {cause}; their mean is used."]
 
 
-def _singular_range(matrices: np.ndarray, both: bool) -> tuple[np.ndarray, np.ndarray]:
+def singular_range(matrices: np.ndarray, both: bool) -> tuple[np.ndarray, np.ndarray]:
     """Return the smallest and largest singular value of each matrix, or 1 where a screen clears it."""
     bands = matrices.shape[-1]
     smallest, largest = np.ones((2, len(matrices)))
