@@ -18,6 +18,7 @@ ERRORS = (
     errors.RobustWannierError,
     errors.InputError,
     errors.WindowError,
+    errors.UnfoldingError,
     errors.ChernError,
     errors.NotContinuousError,
     errors.NotRealError,
