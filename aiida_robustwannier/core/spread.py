@@ -68,8 +68,7 @@ def settle_centres(
 
 def centre_shift(overlaps: Overlaps, mean_phases: np.ndarray) -> np.ndarray:
     """Return the move (n, 3) of the centres that best cancels the mean phases (nb, n)."""
-    weighted = overlaps.stencil.vectors.T * overlaps.stencil.weights
-    return -np.linalg.solve(weighted @ overlaps.stencil.vectors, weighted @ mean_phases).T
+    return -(overlaps.stencil.fit @ mean_phases).T
 
 
 def estimate_centres(overlaps: Overlaps, moments: np.ndarray) -> np.ndarray:

@@ -66,6 +66,12 @@ class Stencil:
         vectors = half / shape @ reciprocal_cell(cell)
         return cls(half, vectors, _solve_weights(vectors))
 
+    @cached_property
+    def fit(self) -> np.ndarray:
+        """(3, nb) The matrix that takes values of b·r to the r that fits them best."""
+        weighted = self.vectors.T * self.weights
+        return np.linalg.solve(weighted @ self.vectors, weighted)
+
     def find(self, step: ArrayLike) -> tuple[int, int] | None:
         """Return (index, ±1) such that step = ±steps[index], or None."""
         return self._hops.get(tuple(np.asarray(step).tolist()))

@@ -6,11 +6,13 @@ from aiida_robustwannier.core.localization.fourier import Fourier
 from aiida_robustwannier.core.mesh import Mesh
 from aiida_robustwannier.core.numerics.linalg import (
     adjoint,
+    angles,
     eig_unitary,
     from_eigenbasis,
     polar,
     random_matrices,
 )
+from aiida_robustwannier.core.numerics.unitary import rotate
 
 
 @pytest.mark.parametrize("values", [(1, 1, 0.99), (1.2, 0.7, 0.3), (1.45, 1, 0.02), (9, 2, 1e-6)])
@@ -33,6 +35,25 @@ def test_eigenvectors_of_a_unitary_stay_orthonormal_at_degeneracies(phases):
     found, vectors = eig_unitary(unitaries)
     assert np.allclose(adjoint(vectors) @ vectors, np.eye(4), atol=1e-12)
     assert np.allclose(from_eigenbasis(vectors, np.exp(1j * found)), unitaries, atol=1e-11)
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+@pytest.mark.parametrize("size", [0, 1e-4, 1e-2, 0.1, 0.3, 1, 4])
+def test_a_rotation_of_any_size_is_unitary_and_the_exponential_to_second_order(size, dtype):
+    rng = np.random.default_rng(0)
+    gauge, noise = polar(random_matrices(rng, 6, 7, 5)), random_matrices(rng, 6, 5, 5)
+    generators = size * (noise - adjoint(noise)) / 5
+    turned = rotate(gauge.astype(dtype), generators.astype(dtype))
+    rounding = 100 * np.finfo(dtype).eps
+    assert turned.dtype == dtype
+    assert np.abs(adjoint(turned) @ turned - np.eye(5)).max() < rounding
+    assert np.abs(turned - gauge @ scipy.linalg.expm(generators)).max() < size**3 / 2 + rounding
+
+
+def test_phases_in_single_precision_are_numpys_all_round_the_circle():
+    circle = np.exp(1j * np.linspace(-np.pi, np.pi, 2001))
+    numbers = np.array([*circle, *(1e-6 * circle), 0, -1, 1j, 1 + 1e-9j], np.complex64).reshape(2, -1)
+    assert np.allclose(angles(numbers), np.angle(numbers), rtol=5e-7, atol=0)
 
 
 @pytest.mark.parametrize("shape", [(3, 1, 4), (1, 70, 2)])

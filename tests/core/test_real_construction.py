@@ -49,7 +49,7 @@ def test_the_frame_is_real_and_continuous_in_a_skewed_cell(size, axes):
         (stacked(0, 1), [(10, 10, 3), (30, 30, 3)]),
         (stacked(1, 2), [(3, 10, 10), (3, 30, 30)]),
         (stacked(2, 0), [(11, 3, 11), (33, 3, 33)]),
-        (dirac(2), [(8, 8, 8), (16, 16, 16)]),
+        (dirac(2), [(10, 10, 10), (20, 20, 20)]),
     ],
 )
 def test_colliding_phases_take_several_logarithms_and_the_spread_stays_bounded(model, shapes):

@@ -9,18 +9,19 @@ from itertools import islice
 import numpy as np
 
 from ..construction.frame import construct
+from ..localization.coarse import coarsen
 from ..localization.minimize import MOST_STEPS, Minimizer, Minimum, Progress
 from ..localization.objective import BRANCH_FREE
 from ..localization.search import Candidate, judge
 from ..numerics.lbfgs import descend
-from ..numerics.linalg import adjoint, random_matrices
+from ..numerics.linalg import adjoint, polar, random_matrices
 from ..options import Options
 from ..overlaps import Overlaps
 from ..symmetry.time_reversal import find_time_reversal
 from .joint import WithinWindows
-from .subspace import Subspaces, restore
+from .subspace import Subspaces, leading, restore
 from .time_reversal import without_cut_levels
-from .windows import find_windows
+from .windows import Windows, find_windows
 
 # Sweeps from a start before the descent takes over. They settle which states are in at each k.
 SWEEPS = 4
@@ -35,6 +36,8 @@ SAME_SUBSPACE = 3e-4
 # The search ends when a second start finds the best subspace again, or this many in a row find worse.
 PATIENCE = 3
 MOST_STARTS = 8
+# From this many k-points on, every second one is enough to compare the starts.
+FINE_MESH = 700
 
 
 def disentangle(
@@ -52,35 +55,66 @@ def disentangle(
     windows = find_windows(overlaps, options, size)
     if options.real:
         windows = without_cut_levels(overlaps, windows, size)
-    subspaces = Subspaces(overlaps, windows, size)
     joint = Minimizer(overlaps, constraint=WithinWindows(windows), progress=progress)
+    free = options.minimize and not options.real
+    best = _search_coarsely(joint, windows, size, options, rng) if free else None
+    if best is None:
+        best = _search(joint, windows, size, options, rng)
+        if best.continuous and free:
+            best = _finish(joint, best, FINAL_TOLERANCE)
+    if overlaps.gamma_only:
+        projector = best.minimum.gauge @ adjoint(best.minimum.gauge)
+        return replace(best.minimum, gauge=leading(windows, projector.real / 2, size).astype(complex))
+    return best.minimum
+
+
+def _search(
+    joint: Minimizer, windows: Windows, size: int, options: Options, rng: np.random.Generator
+) -> Candidate:
+    """Develop one start after another until the best subspace is confirmed."""
+    subspaces = Subspaces(joint.overlaps, windows, size)
     best, idle = None, 0
-    for number, start in enumerate(islice(_starts(overlaps, subspaces, rng), MOST_STARTS), 1):
+    for number, start in enumerate(islice(_starts(joint.overlaps, subspaces, rng), MOST_STARTS), 1):
         joint.label = f"subspace {number}"
-        if progress:
-            progress(f"{joint.label}: smoothing")
+        if joint.progress:
+            joint.progress(f"{joint.label}: smoothing")
         found = _develop(subspaces, joint, subspaces.sweep(start, SWEEPS), options, rng)
         if best is None or found.beats(best, SAME_SUBSPACE):
             best, idle = found, 0
         elif best.continuous and ((idle := idle + 1) >= PATIENCE or not best.beats(found, SAME_SUBSPACE)):
             break
     assert best is not None
-    if best.continuous and options.minimize and not options.real:
-        best = _finish(joint, best, FINAL_TOLERANCE)
-    if overlaps.gamma_only:
-        projector = best.minimum.gauge @ adjoint(best.minimum.gauge)
-        return replace(best.minimum, gauge=subspaces.leading(projector.real / 2).astype(complex))
-    return best.minimum
+    return best
+
+
+def _search_coarsely(
+    joint: Minimizer, windows: Windows, size: int, options: Options, rng: np.random.Generator
+) -> Candidate | None:
+    """Search on every second k-point and finish on all. None if that leads to no continuous gauge."""
+    if (coarse := coarsen(joint.overlaps, FINE_MESH)) is None:
+        return None
+    kept = Windows(windows.outer[coarse.kept], windows.frozen[coarse.kept])
+    rough = Minimizer(coarse.overlaps, constraint=WithinWindows(kept), progress=joint.progress)
+    best = _search(rough, kept, size, options, rng)
+    if not best.continuous:
+        return None
+    frames = coarse.refine(best.minimum.gauge, best.spread.centres).astype(np.complex64)
+    basis = leading(windows, frames @ adjoint(frames) / 2, size)
+    start = basis @ polar(adjoint(basis) @ frames)
+    joint.label = "the whole mesh"
+    found = judge(joint.overlaps, joint.descend(start, warm_up=None, tolerance=FINAL_TOLERANCE))
+    return found if found.continuous and found.minimum.converged else None
 
 
 def _starts(overlaps: Overlaps, subspaces: Subspaces, rng: np.random.Generator) -> Iterator[np.ndarray]:
     """Yield the lowest bands of the window, and then random subspaces."""
     shape, bands = overlaps.matrices.shape[1:], overlaps.num_bands
-    yield subspaces.leading(np.broadcast_to(np.diag(-np.arange(bands) / bands), shape))
+    windows, size = subspaces.windows, subspaces.size
+    yield leading(windows, np.broadcast_to(np.diag(-np.arange(bands) / bands), shape), size)
     while True:
         noise = random_matrices(rng, *shape)
         noise = noise.real if overlaps.gamma_only else noise.astype(subspaces.dtype)
-        yield subspaces.leading((noise + adjoint(noise)) / (4 * bands))
+        yield leading(windows, (noise + adjoint(noise)) / (4 * bands), size)
 
 
 def _develop(

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..localization.constraints import Constraint, Manifold
 from ..localization.objective import Objective, SpreadFunctional
-from ..localization.rotations import GaugePoint, Rotations, rotate
+from ..localization.rotations import GaugePoint, Rotations
+from ..numerics.linalg import adjoint, polar
 from .subspace import restore, tilts
 from .windows import Windows
 
@@ -30,8 +31,9 @@ class RotationsAndTilts(Rotations):
 
     def to_vector(self, gauge: np.ndarray, change: np.ndarray) -> np.ndarray:
         """Return the tangent vector nearest to a change dU of the gauge."""
-        rotation = super().to_vector(gauge, change)
-        tilt = tilts(self.windows, gauge, change) * self._norm
+        inside = adjoint(gauge) @ change
+        rotation, tilt = self.from_mixing(inside), tilts(self.windows, gauge, change, inside)
+        tilt *= self._norm
         return np.concatenate([rotation, tilt.view(rotation.dtype).ravel()])
 
     def to_change(self, gauge: np.ndarray, vector: np.ndarray) -> np.ndarray:
@@ -42,17 +44,20 @@ class RotationsAndTilts(Rotations):
     def follow(self, gauge: np.ndarray, step: np.ndarray) -> np.ndarray:
         """Return the gauge that a step leads to."""
         rotation, tilt = self._split(gauge, step)
-        return rotate(restore(self.windows, gauge + tilt), self.generators(rotation))
+        tilt += gauge
+        # A tilt spares the frozen states exactly, and so does any mixing of the columns after it.
+        return polar(tilt + tilt @ self.generators(rotation))
 
     def precondition(self, point: GaugePoint, vector: np.ndarray) -> np.ndarray:
         """Divide by the estimated Hessian, for the tilts that of a tilt at one k-point."""
         split = point.compliance.size
-        tilt = vector[split:] / float(4 * self.weights.sum())
+        tilt = vector[split:] * float(0.25 / self.weights.sum())
         return np.concatenate([super().precondition(point, vector[:split]), tilt])
 
     def _split(self, gauge: np.ndarray, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rotation, tilt = np.split(vector, [-2 * gauge.size])
-        return rotation, tilts(self.windows, gauge, tilt.view(gauge.dtype).reshape(gauge.shape) / self._norm)
+        change = (tilt / self._norm).view(gauge.dtype).reshape(gauge.shape)
+        return rotation, tilts(self.windows, gauge, change)
 
 
 class WithinWindows(Constraint):

@@ -16,11 +16,17 @@ LARGEST_TILT = 0.4
 MIXING = 0.5
 
 
-def tilts(windows: Windows, basis: np.ndarray, change: np.ndarray) -> np.ndarray:
-    """Return the part of a change of `basis` (nk, bands, n) that leaves its span and respects the windows."""
-    change = change * (windows.outer & ~windows.frozen)[..., None]
-    change -= basis @ (adjoint(basis) @ change)
-    return _spare_frozen(windows, basis, change)
+def tilts(
+    windows: Windows, basis: np.ndarray, change: np.ndarray, inside: np.ndarray | None = None
+) -> np.ndarray:
+    """Return the part of a change of `basis` (nk, bands, n) that leaves its span and respects the windows.
+
+    `inside` is basis† change, where that is at hand.
+    """
+    outside = basis @ (adjoint(basis) @ change if inside is None else inside)
+    np.subtract(change, outside, out=outside)
+    outside[~windows.outer | windows.frozen] = 0
+    return _spare_frozen(windows, basis, outside)
 
 
 def restore(windows: Windows, basis: np.ndarray) -> np.ndarray:
@@ -29,10 +35,22 @@ def restore(windows: Windows, basis: np.ndarray) -> np.ndarray:
     return polar(basis * windows.frozen[..., None] + _spare_frozen(windows, basis, free))
 
 
+def leading(windows: Windows, matrices: np.ndarray, size: int) -> np.ndarray:
+    """Return the frozen states and the top free eigenvectors of Hermitian matrices of norm below 1."""
+    free = windows.outer & ~windows.frozen
+    masked = matrices * (free[:, :, None] & free[:, None, :])
+    bands = np.arange(masked.shape[-1])
+    masked[:, bands, bands] += 2 * windows.frozen - 2 * ~windows.outer
+    return np.linalg.eigh(masked)[1][..., -size:]
+
+
 def _spare_frozen(windows: Windows, basis: np.ndarray, change: np.ndarray) -> np.ndarray:
     """Remove what acts on the combinations of `basis` that are the frozen states."""
-    frozen = basis * windows.frozen[..., None]
-    return change - change @ (adjoint(frozen) @ frozen)
+    bands = np.flatnonzero(windows.frozen.any(axis=0))
+    if not bands.size:
+        return change
+    frozen = basis[:, bands] * windows.frozen[:, bands, None]
+    return change - (change @ adjoint(frozen)) @ frozen
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,16 +89,8 @@ class Subspaces:
             images = self._images(basis.astype(self.dtype))
             matrix = images.swapaxes(1, 2) @ (self._weights * images.conj())
             mixed = matrix if mixed is None else MIXING * matrix + (1 - MIXING) * mixed
-            basis = self.leading(mixed / (2 * self.stiffness))
+            basis = leading(self.windows, mixed / (2 * self.stiffness), self.size)
         return basis
-
-    def leading(self, matrices: np.ndarray) -> np.ndarray:
-        """Return the frozen states and the top free eigenvectors of Hermitian matrices of norm below 1."""
-        free = self.windows.outer & ~self.windows.frozen
-        masked = matrices * (free[:, :, None] & free[:, None, :])
-        bands = np.arange(masked.shape[-1])
-        masked[:, bands, bands] += 2 * self.windows.frozen - 2 * ~self.windows.outer
-        return np.linalg.eigh(masked)[1][..., -self.size :]
 
     def evaluate(self, basis: np.ndarray) -> SubspacePoint:
         """Return the point at a basis."""

@@ -11,6 +11,7 @@ import numpy as np
 from ..numerics.lbfgs import descend
 from ..overlaps import Overlaps
 from ..spread import translate
+from .coarse import Coarse, coarsen
 from .constraints import UNCONSTRAINED, Constraint
 from .objective import BRANCH_FREE, SPREAD, Objective, SpreadFunctional
 from .rotations import GaugePoint
@@ -29,6 +30,10 @@ MOST_STEPS = 600
 # would crawl along the singularity for ever.
 COLLAPSED = 0.1
 COLLAPSED_STEPS = 3
+# From this many k-points on, every second one is enough to find the centres, provided that no |M_nn| there
+# ends below that.
+FINE_MESH = 500
+RESOLVED = 0.5
 
 Progress = Callable[[str], None]
 
@@ -48,6 +53,8 @@ class Minimum:
     """Some |M_nn| is close to zero, so going on is of no use."""
     penalty: float = 0.0
     """By how much the objective exceeds Ω."""
+    tolerance: float = np.inf
+    """The one that it has met."""
 
     @property
     def spread(self) -> float:
@@ -80,6 +87,11 @@ class Minimizer:
     def _single(self) -> SpreadFunctional:
         return SpreadFunctional(self.overlaps, np.complex64)
 
+    @cached_property
+    def _coarse(self) -> tuple[Coarse, Minimizer] | None:
+        coarse = coarsen(self.overlaps, FINE_MESH) if self.constraint is UNCONSTRAINED else None
+        return coarse and (coarse, Minimizer(coarse.overlaps))
+
     def descend(
         self,
         gauge: np.ndarray,
@@ -89,23 +101,42 @@ class Minimizer:
         steps: int = MOST_STEPS,
     ) -> Minimum:
         """Return the minimum below a gauge, after a rough descent of `warm_up` that finds the centres."""
-        manifold = self.constraint.manifold(self._single, warm_up or self.objective, gauge.shape[-1])
-        point = manifold.evaluate(self.constraint.restore(gauge.astype(np.complex64)), None)
-        history = [float(point.spreads.sum())]
-        if warm_up:
-            watch = self._watch(history, persistent=True)
-            point, _ = descend(manifold, point, tolerance=WARM_UP_TOLERANCE, steps=steps, watch=watch)
-        start = Minimum(point.gauge, point.spreads, point.centres, False, history)
-        return self._continue(start, self._single, tolerance, steps)
+        gauge = self.constraint.restore(gauge.astype(np.complex64))
+        history: list[float] = []
+        start = self.warm_up(gauge, warm_up, steps, history)
+        return self._continue(
+            Minimum(start.gauge, start.spreads, start.centres, False, history), self._single, tolerance, steps
+        )
 
     def finish(self, minimum: Minimum, tolerance: float = FINAL_TOLERANCE) -> Minimum:
         """Take a minimum to the final tolerance, in double precision if single does not get there."""
-        if not minimum.collapsed:
+        if not minimum.collapsed and minimum.tolerance > tolerance:
             minimum = self._continue(minimum, self._single, tolerance, MOST_STEPS // 4)
         if minimum.converged or minimum.collapsed:
             return minimum
         del self._single
         return self._continue(minimum, SpreadFunctional(self.overlaps), tolerance, MOST_STEPS)
+
+    def warm_up(
+        self, gauge: np.ndarray, objective: Objective | None, steps: int, history: list[float]
+    ) -> GaugePoint:
+        """Return the end of a rough descent, made on a coarser mesh where that resolves the functions."""
+        manifold = self.constraint.manifold(self._single, objective or self.objective, gauge.shape[-1])
+        point = manifold.evaluate(gauge, None)
+        history.append(float(point.spreads.sum()))
+        if objective is None:
+            return point
+        watch = self._watch(history, persistent=True)
+        if objective is BRANCH_FREE and self._coarse:
+            coarse, minimizer = self._coarse
+            rough = minimizer.warm_up(gauge[coarse.kept], objective, steps, [])
+            if rough.min_overlap > RESOLVED:
+                frames = coarse.refine(rough.gauge, rough.centres).astype(gauge.dtype)
+                point = manifold.evaluate(self.constraint.restore(frames), None)
+                watch(point)
+            else:
+                self._coarse = None
+        return descend(manifold, point, tolerance=WARM_UP_TOLERANCE, steps=steps, watch=watch)[0]
 
     def _continue(
         self, start: Minimum, functional: SpreadFunctional, tolerance: float, steps: int
@@ -121,14 +152,17 @@ class Minimizer:
         watch = self._watch(history, persistent=self.persistent)
         point = manifold.evaluate(gauge, centres)
         point, converged = descend(manifold, point, tolerance=tolerance, steps=steps, watch=watch)
+        # Rounding lets the norms drift, which shifts the spreads by more than minima may differ.
+        drift = np.einsum("kmn->n", np.abs(point.gauge) ** 2, dtype=float) / len(gauge) - 1
         return Minimum(
             gauge=self.constraint.restore(point.gauge.astype(complex)),
-            spreads=point.spreads,
+            spreads=point.spreads + 2 * drift * (self.overlaps.stencil.weights.sum() - point.spreads),
             centres=point.centres,
             converged=converged,
             history=history,
             collapsed=point.min_overlap < COLLAPSED,
             penalty=point.value - float(point.spreads.sum()),
+            tolerance=tolerance if converged else np.inf,
         )
 
     def _watch(self, history: list[float], *, persistent: bool) -> Callable[[GaugePoint], bool]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..numerics.linalg import angles
 from ..numerics.threads import for_chunks
 from ..overlaps import Overlaps
 from ..spread import centre_shift, estimate_centres
@@ -93,7 +94,7 @@ class SpreadFunctional:
         self.overlaps, self.dtype = overlaps, dtype
         count, size, bands, _ = overlaps.matrices.shape
         self._sources = np.argsort(overlaps.neighbours, axis=1).T.copy()
-        self._leaving = overlaps.neighbours.T * count + np.arange(count)
+        self._leaving = overlaps.neighbours * count + np.arange(count)[:, None]
         arriving: np.ndarray = np.empty((size, count, bands, bands), dtype)
         for b in range(count):
             arriving[overlaps.neighbours[b], b] = overlaps.matrices[b]
@@ -115,23 +116,23 @@ class SpreadFunctional:
 
         def multiply(k: slice) -> None:
             np.matmul(self._arriving[k], gauge[k], out=products[k].reshape(-1, count * bands, functions))
-            terms = conjugate[self._sources[k]]
+            terms = conjugate.take(self._sources[k], axis=0)
             terms *= products[k]
             diagonals[k] = (ones @ terms.view(ones.dtype)).view(self.dtype)
 
         def differentiate(k: slice) -> None:
-            terms = conjugate[self._sources[k]]
-            terms *= factors[k, :, None, :]
+            terms = conjugate.take(self._sources[k], axis=0)
+            terms *= factors[k, :, None].repeat(bands, axis=2)
             arrived = self._arriving[k].swapaxes(1, 2) @ terms.reshape(-1, count * bands, functions)
             np.conjugate(arrived, out=derivative[k])
-            leaving = self._leaving[k]
-            terms = products.reshape(-1, bands, functions)[leaving]
-            terms *= factors.reshape(-1, 1, functions)[leaving]
-            for b in range(count):
-                derivative[k] += terms[:, b]
+            leaving = self._leaving[:, k]
+            terms = products.reshape(-1, bands, functions).take(leaving, axis=0)
+            terms *= factors.reshape(-1, 1, functions).take(leaving, axis=0).repeat(bands, axis=2)
+            for term in terms:
+                derivative[k] += term
 
         for_chunks(multiply, size, products[0].nbytes)
-        moments = diagonals.mean(axis=0, dtype=complex)
+        moments = _mean(diagonals)
         if centres is None or not objective.follows_centres:
             centres = estimate_centres(self.overlaps, moments)
         spreads, factors, centres = self._marzari_vanderbilt(diagonals, centres)
@@ -157,11 +158,19 @@ class SpreadFunctional:
     def _marzari_vanderbilt(self, diagonals: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the spreads, the factors c in dΩ = mean Σ Re(c dM_nn), and the new centres."""
         stencil, real = self.overlaps.stencil, diagonals.real.dtype
-        phases = np.angle(diagonals * np.exp(1j * stencil.vectors @ centres.T).astype(self.dtype))
-        shift = centre_shift(self.overlaps, phases.mean(axis=0, dtype=float))
+        phases = angles(diagonals * np.exp(1j * stencil.vectors @ centres.T).astype(self.dtype))
+        shift = centre_shift(self.overlaps, _mean(phases))
         phases += (stencil.vectors @ shift.T).astype(real)
         squares = diagonals.real**2 + diagonals.imag**2
-        spreads = stencil.weights @ (1 - squares + phases**2).mean(axis=0, dtype=float)
-        factors = diagonals.conj() * (1 + 1j * (phases / np.maximum(squares, SMALLEST_SQUARE)))
-        factors *= (-2 * stencil.weights[:, None]).astype(real)
+        spreads = stencil.weights @ _mean(1 - squares + phases**2)
+        factors = np.empty_like(diagonals)
+        factors.real = weights = (-2 * stencil.weights[:, None]).repeat(len(centres), axis=1).astype(real)
+        factors.imag = weights * phases / np.maximum(squares, SMALLEST_SQUARE)
+        factors *= diagonals.conj()
         return spreads, factors, centres + shift
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    """Return the mean over k, in double precision."""
+    rows = values.reshape(len(values), -1).astype(np.result_type(values, float), copy=False)
+    return np.einsum("ki->i", rows).reshape(values.shape[1:]) / len(values)

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.lbfgs import SMALLEST_VALUE
-from ..numerics.linalg import adjoint, from_eigenbasis, norms, polar, random_matrices
-from ..numerics.threads import for_chunks
+from ..numerics.linalg import adjoint, from_eigenbasis, random_matrices
+from ..numerics.unitary import rotate
 from .fourier import Fourier
 from .objective import Objective, SpreadFunctional
 from .sites import site_hessian
@@ -24,8 +24,8 @@ from .sites import site_hessian
 STIFFNESS_FLOOR = 0.2
 # The same for a site's block, whose softest modes are a few thousandths of a spread.
 SITE_FLOOR = 0.003
-# The blocks change slowly and cost half an evaluation, so they are renewed once in this many.
-SITE_REFRESH = 5
+# Once the centres are found the curvatures change slowly, so they are renewed once in this many evaluations.
+REFRESH = 5
 # No step turns a function by more than this root-mean-square angle, in radians.
 LARGEST_TURN = 0.7
 
@@ -106,19 +106,25 @@ class Rotations:
         """Return the point at a gauge, on the branch around `centres`."""
         found = self.functional(gauge, centres, self.objective)
         mean_spread = max(abs(found.value), SMALLEST_VALUE) / self.size
-        if self.sites and self._evaluations % SITE_REFRESH == 0:
+        due = self._evaluations % REFRESH == 0
+        if due and self.sites:
             moments = self.functional.site_moments(gauge)
             self._blocks = [self._site_block(moments, site, mean_spread) for site in self.sites]
+        if due or not self.objective.follows_centres:
+            self._diagonal = self._compliance(found.moments, mean_spread)
         self._evaluations += 1
         gradient = self.to_vector(gauge, found.derivative)
-        compliance = self._compliance(found.moments, mean_spread)
         return GaugePoint(
-            gauge, found.value, found.spreads, found.centres, found.min_overlap, gradient, compliance
+            gauge, found.value, found.spreads, found.centres, found.min_overlap, gradient, self._diagonal
         )
 
     def to_vector(self, gauge: np.ndarray, change: np.ndarray) -> np.ndarray:
         """Return the tangent vector nearest to a change dU of the gauge: the anti-Hermitian part of U† dU."""
-        flat = (adjoint(gauge) @ change).reshape(len(gauge), -1)
+        return self.from_mixing(adjoint(gauge) @ change)
+
+    def from_mixing(self, mixing: np.ndarray) -> np.ndarray:
+        """Return the tangent vector of the anti-Hermitian part of U† dU."""
+        flat = mixing.reshape(len(mixing), -1)
         packed = flat.take(self._columns * self.size + self._rows, axis=1)
         np.conjugate(packed, out=packed)
         np.subtract(flat.take(self._rows * self.size + self._columns, axis=1), packed, out=packed)
@@ -180,26 +186,3 @@ class Rotations:
         pairs = self._places[site[:, None], site][site[:, None] < site]
         places = (len(units) * pairs[:, None] + np.arange(len(units))).ravel()
         return places, from_eigenbasis(modes, 1 / (np.abs(curvatures) + SITE_FLOOR * mean_spread))
-
-
-def rotate(gauge: np.ndarray, generators: np.ndarray) -> np.ndarray:
-    """Return U exp W, to second order in W and unitary to rounding."""
-    result = np.empty_like(gauge)
-    size = generators.shape[-1]
-    # The polynomial 1 + W + W²/2 + W³/8 misses unitarity by |W|⁶ / 64.
-    exact_below = (64 * np.finfo(gauge.dtype).eps) ** (1 / 3)
-
-    def work(k: slice) -> None:
-        generator = generators[k]
-        square = generator @ generator
-        turn = generator * 0.125
-        turn.reshape(len(turn), -1)[:, :: size + 1] += 0.5
-        turn = square @ turn
-        turn += generator
-        np.matmul(gauge[k], turn, out=result[k])
-        result[k] += gauge[k]
-        if norms(square).max() > exact_below:
-            result[k] = polar(result[k])
-
-    for_chunks(work, len(gauge), 2 * gauge[0].nbytes)
-    return result

@@ -14,7 +14,7 @@ from ..overlaps import Overlaps
 from ..result import Construction
 from ..spread import Spread, measure_spread
 from ..topology.continuity import Continuity, check_continuity
-from .minimize import Minimizer, Minimum
+from .minimize import FINAL_TOLERANCE, Minimizer, Minimum
 from .sites import find_sites
 
 # Minima whose Ω agree to the first share are the same for every purpose. Beyond the second they differ
@@ -83,10 +83,11 @@ def search(
     for number, construction in enumerate(islice(constructions, starts), 1):
         minimizer.label = f"start {number}"
         contracted &= any(stage.method != "logarithm" for stage in construction.obstructions)
-        found = minimizer.descend(minimizer.constraint.shake(construction.frame, rng, hard=number > 1))
+        start = minimizer.constraint.shake(construction.frame, rng, hard=number > 1)
         if best is None:
-            best = _settle(minimizer, found)
+            best = _settle(minimizer, minimizer.descend(start, tolerance=FINAL_TOLERANCE))
             continue
+        found = minimizer.descend(start)
         scattered |= abs(best.excess(found.spread + found.penalty)) > DISTINCT_MINIMUM
         winner = _improve(minimizer, best, found)
         best, idle = winner, 0 if winner.beats(best, SAME_MINIMUM) else idle + 1
@@ -127,7 +128,7 @@ def _cross(minimizer: Minimizer, best: Candidate, other: Minimum) -> Minimum | N
             gauge[..., site], expected = other.gauge[..., twin], expected - saving
     if best.excess(expected) > -SAME_MINIMUM / 2:
         return None
-    cross = minimizer.descend(gauge, warm_up=None)
+    cross = minimizer.descend(gauge, warm_up=None, tolerance=FINAL_TOLERANCE)
     return replace(cross, history=[*ours.history, cross.spread])
 
 

@@ -63,8 +63,8 @@ def descend(
     for _ in range(steps):
         direction = history.direction(problem, point)
         slope = float(direction @ point.gradient)
-        promised = max(-slope, float(point.gradient @ problem.precondition(point, point.gradient))) / 2
-        if promised <= tolerance * max(abs(point.value), SMALLEST_VALUE):
+        enough = 2 * tolerance * max(abs(point.value), SMALLEST_VALUE)
+        if -slope <= enough and point.gradient @ problem.precondition(point, point.gradient) <= enough:
             return point, True
         found = _search_line(problem, point, direction, slope) if slope < 0 else None
         if found is None and not history.order:

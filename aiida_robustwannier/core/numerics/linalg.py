@@ -8,6 +8,18 @@ import numpy as np
 POLAR_REACH = 1.2
 # That many sweeps settle singular values down to about 0.1.
 POLAR_SWEEPS = 7
+# arctan(t) / t in powers of t², from the highest, to 2e-8 for |t| ≤ 1 (Abramowitz and Stegun, 4.4.49).
+ARCTANGENT = (
+    0.0028662257,
+    -0.0161657367,
+    0.0429096138,
+    -0.07528964,
+    0.1065626393,
+    -0.1420889944,
+    0.1999355085,
+    -0.3333314528,
+    1.0,
+)
 
 
 def adjoint(matrices: np.ndarray) -> np.ndarray:
@@ -24,20 +36,29 @@ def polar(matrices: np.ndarray) -> np.ndarray:
     given = matrices.reshape(-1, *matrices.shape[-2:])
     identity = np.eye(given.shape[-1], dtype=given.dtype)
     enough = (50 * np.finfo(given.dtype).eps) ** (1 / 3)
-    result, pending = given.copy(), np.arange(len(given))
-    current = given
+    result, pending, current = given, np.arange(len(given)), given
     for sweep in range(POLAR_SWEEPS):
-        defect = identity - adjoint(current) @ current
-        square = defect @ defect
-        error = np.sqrt(norms(square))
-        current = current @ (identity + 0.5 * defect + 0.375 * square)
-        if sweep == 0 and not (tame := error < POLAR_REACH).all():
-            result[~tame] = _polar_by_svd(given[~tame])
-            current, pending, error = current[tame], pending[tame], error[tame]
-        result[pending] = current
-        current, pending = current[error > enough], pending[error > enough]
-        if not pending.size:
+        defect = adjoint(current) @ current
+        np.subtract(identity, defect, out=defect)
+        # Close to the end a step of second order is enough, and saves a product.
+        if (error := norms(defect)).max(initial=0) < enough**1.5:
+            series = 0.5 * defect
+        else:
+            series = defect @ defect
+            error = np.sqrt(norms(series))
+            series *= 0.375
+            series += 0.5 * defect
+        series += identity
+        current = current @ series
+        if sweep:
+            result[pending] = current
+        else:
+            result = current
+            if (wild := ~(error < POLAR_REACH)).any():
+                result[wild], error[wild] = _polar_by_svd(given[wild]), 0
+        if not (unsettled := error > enough).any():
             break
+        current, pending = current[unsettled], pending[unsettled]
     else:
         result[pending] = _polar_by_svd(given[pending])
     return result.reshape(matrices.shape)
@@ -75,8 +96,8 @@ def eig_unitary(unitaries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     matrix is turned so that −1 lies in a wide gap of its spectrum.
     """
     # The Hermitian part gives the phases up to their signs, which is enough to find a gap.
-    angles = np.arccos(np.clip(np.linalg.eigvalsh(unitaries + adjoint(unitaries)) / 2, -1, 1))
-    cut, _ = widest_gap(np.concatenate([angles, -angles], axis=-1))
+    sizes = np.arccos(np.clip(np.linalg.eigvalsh(unitaries + adjoint(unitaries)) / 2, -1, 1))
+    cut, _ = widest_gap(np.concatenate([sizes, -sizes], axis=-1))
     identity = np.eye(unitaries.shape[-1])
     turned = -np.exp(-1j * cut)[..., None, None] * unitaries
     cayley = 1j * np.linalg.solve(identity + turned, identity - turned)
@@ -91,6 +112,26 @@ def widest_gap(phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     start = np.take_along_axis(ordered, gaps.argmax(axis=-1)[..., None], axis=-1)[..., 0]
     width = gaps.max(axis=-1)
     return wrap(start + width / 2), width
+
+
+def angles(numbers: np.ndarray) -> np.ndarray:
+    """Return the phases of complex numbers, fastest in single precision and where most lie near zero.
+
+    NumPy's arctangent takes one number at a time on most processors, and a polynomial takes many.
+    """
+    if numbers.dtype != np.complex64:
+        return np.angle(numbers)
+    real, imaginary = numbers.real.copy(), numbers.imag.copy()
+    far = np.flatnonzero(np.abs(imaginary) >= real)
+    real.put(far, np.inf)
+    tangents = imaginary / real
+    squares, phases = tangents * tangents, np.full_like(tangents, ARCTANGENT[0])
+    for coefficient in ARCTANGENT[1:]:
+        phases *= squares
+        phases += coefficient
+    phases *= tangents
+    phases.put(far, np.angle(numbers.take(far)))
+    return phases
 
 
 def wrap(phases: np.ndarray) -> np.ndarray:
