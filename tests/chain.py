@@ -19,7 +19,6 @@ from aiida_robustwannier.runs.localhost import ENVIRONMENT, own_computer
 from aiida_robustwannier.runs.profile import scripts_folder
 from aiida_robustwannier.workflows.base.capped import CappedWorkChain
 from aiida_robustwannier.workflows.wannierize import WannierizeWorkChain
-from tests.shortcuts.lean_engine import lean_engine
 
 DEBIAN_PSEUDOS = Path("/usr/share/wannier90/pseudo")
 COARSE_SCF = {"scf": {"kpoints_distance": 0.5}}
@@ -76,7 +75,8 @@ def make_builder(atoms, codes=None, overrides=COARSE_SCF, **choices):
 
 
 def run_lean(builder):
-    with lean_engine():
+    """A throw-away profile need not survive a power cut."""
+    with patch("os.fsync", lambda _: None):
         return run_here(builder)
 
 

@@ -46,11 +46,3 @@ def databases_need_not_survive_a_crash():
         if isinstance(connection, sqlite3.Connection):
             connection.execute("PRAGMA synchronous = OFF")
             connection.execute("PRAGMA journal_mode = MEMORY")
-
-
-@pytest.fixture(scope="session", autouse=True)
-def schemas_are_read_once():
-    from tests.shortcuts.lean_engine import SCHEMAS_ONCE
-
-    with SCHEMAS_ONCE:
-        yield

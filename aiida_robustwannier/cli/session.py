@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import logging
 import os
 import shlex
@@ -11,11 +13,16 @@ from pathlib import Path
 
 import click
 
+IMPORT_ALLOCATIONS = 500_000
+
 profile_option = click.option("-p", "--profile", metavar="NAME", help="The AiiDA profile. Default: AiiDA's.")
 
 
 def open_session(profile: str | None, *, create: bool) -> None:
     """Load the profile, and keep AiiDA's log off the terminal; `verdi process report` still has it."""
+    # AiiDA and its plugins load many objects that stay. Searching them for garbage is in vain.
+    gc.set_threshold(IMPORT_ALLOCATIONS)
+    atexit.register(gc.freeze)
     with warnings.catch_warnings():
         # Importing AiiDA for the first time warns that it makes its folder.
         warnings.filterwarnings("ignore", "Creating AiiDA configuration folder")

@@ -6,6 +6,8 @@ import asyncio
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import Context, copy_context
+from functools import partial
 from typing import Any
 
 from aiida.engine import Process, Runner
@@ -13,7 +15,7 @@ from aiida.engine.persistence import AiiDAPersister
 from aiida.manage import get_manager
 from plumpy import ensure_portal, run_until_complete
 
-# With no broker, a work chain learns that its child has ended only by looking.
+# For a process that is not this runner's, and for those that are being killed.
 CHILD_POLL_SECONDS = 0.1
 WATCH_SECONDS = 1.0
 # How long the jobs get to be cancelled, which takes a connection to their computer.
@@ -39,6 +41,17 @@ class FamilyRunner(Runner):
         child = self.instantiate_process(process, **(inputs or {}), **more)
         self.processes.append(child)
         return super().submit(child)
+
+    def call_on_process_finish(self, pk: int, callback: Callable[[], Any]) -> None:
+        """Wake a work chain as soon as its child has ended. With no broker, AiiDA would poll the database."""
+        child = next((process for process in self.processes if process.pid == pk), None)
+        if child is None or child.has_terminated():
+            super().call_on_process_finish(pk, callback)
+        else:
+            child.add_cleanup(partial(self._wake, callback, copy_context()))
+
+    def _wake(self, callback: Callable[[], Any], context: Context) -> None:
+        self.loop.call_soon(callback, context=context)
 
     def follow(self, process: Process, watch: Callable[[], bool]) -> None:
         """Step a process until it ends, or until `watch`, which is called every second, returns False."""

@@ -24,12 +24,14 @@ def run_here(builder: ProcessBuilder, on_stage: StageHook | None = None) -> orm.
     """Run a WorkChain to its end, and return its node. Ctrl-C or SIGTERM kills it and its jobs."""
     with local_runner() as runner, economical(), held_signals(signal.SIGINT, signal.SIGTERM) as received:
         process = instantiate(runner, builder)
-        tend_jobs, shown = _job_tender(runner), None
+        tend_jobs, shown, begun = _job_tender(runner), None, 0
 
         def watch() -> bool:
-            nonlocal shown
-            if on_stage is not None and (stage := current_stage(process.node)) != shown:
-                on_stage(process.node, shown := stage)
+            nonlocal shown, begun
+            if on_stage is not None and begun < (begun := len(runner.processes)):
+                if (stage := current_stage(process.node)) != shown:
+                    on_stage(process.node, stage)
+                shown = stage
             tend_jobs()
             return not received
 

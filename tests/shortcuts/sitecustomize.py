@@ -6,7 +6,6 @@ A throw-away profile need not survive a power cut, so nothing waits for the disk
 import gc
 import os
 import sqlite3
-import sys
 
 _connect = sqlite3.connect
 
@@ -21,8 +20,3 @@ sqlite3.connect = sqlite3.dbapi2.connect = connect
 os.fsync = lambda _: None
 # With AiiDA loaded, searching for garbage as often as Python would takes a fifth of the time.
 gc.set_threshold(50_000)
-
-if sys.orig_argv[-2:] == ["daemon", "worker"]:
-    from lean_engine import make_worker_lean
-
-    make_worker_lean()

@@ -8,6 +8,7 @@ from aiida import orm
 from aiida.engine import BaseRestartWorkChain, ExitCode, WorkChain
 
 from ...internals.checkpoints import Checkpoint
+from ...internals.economy import economise_worker
 from .exit_codes import exit_code, stage_failed
 
 # A run that goes well takes 5 to 12 jobs for each attempt. These leave room for every remedy besides.
@@ -75,7 +76,9 @@ class CappedWorkChain(WorkChain):
         """Fit the checkpoint of an earlier release to this outline and context."""
 
     def load_instance_state(self, saved_state: Any, load_context: Any) -> None:
-        """Go on from a checkpoint."""
+        """Go on from a checkpoint. This is the first that a daemon's worker sees of this package."""
+        if "runner" in load_context and load_context.runner.is_daemon_runner:
+            economise_worker()
         self.upgrade(Checkpoint(saved_state))
         super().load_instance_state(saved_state, load_context)
 

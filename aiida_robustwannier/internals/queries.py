@@ -1,0 +1,163 @@
+"""Answer the few questions that AiiDA asks at every step with statements that are built once.
+
+Building a query takes `QueryBuilder` ten times as long as the database takes to answer it.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from contextvars import ContextVar
+from functools import cache
+from typing import Any
+
+from aiida import orm
+from aiida.common import LinkType
+from aiida.manage import get_manager
+from aiida.orm.utils.links import validate_link
+from sqlalchemy import String, bindparam, cast, select
+from sqlalchemy.orm import Session, aliased
+
+from .patches import Patch, replaces
+
+BUILDER = "aiida.storage.psql_dos.orm.querybuilder"
+UUID_LENGTH = 36
+
+# The aliases of each table in the query that is being built. Another thread has a count of its own.
+_used: ContextVar[Counter[type]] = ContextVar("used")
+
+
+@replaces("aiida.orm.nodes.links", "NodeLinks.get_stored_link_triples")
+def _links(
+    original: Any,
+    self: Any,
+    node_class: Any = None,
+    link_type: Any = (),
+    link_label_filter: str | None = None,
+    link_direction: str = "incoming",
+    only_uuid: bool = False,
+) -> list[orm.LinkTriple]:
+    node = self._node
+    types = tuple(link_type) if isinstance(link_type, tuple | list) else (link_type,)
+    session = _session(node.backend)
+    if session is None or node_class is not None or not all(isinstance(one, LinkType) for one in types):
+        return original(self, node_class, link_type, link_label_filter, link_direction, only_uuid)
+    if node.pk is None:
+        return []
+    entity, outgoing = node.backend_entity, link_direction == "outgoing"
+    statement = _select_links(
+        entity.MODEL_CLASS, entity.LINK_CLASS, types, outgoing, bool(link_label_filter), only_uuid
+    )
+    rows = session.execute(statement, {"pk": node.pk, "pattern": link_label_filter}).all()
+    return [
+        orm.LinkTriple(str(other) if only_uuid else _to_node(other, node.backend), LinkType(kind), label)
+        for other, kind, label in rows
+    ]
+
+
+@replaces("aiida.orm.utils.links", "link_triple_exists")
+def _link_exists(
+    original: Any, source: Any, target: Any, link_type: LinkType, link_label: str, backend: Any = None
+) -> bool:
+    if link_type is not LinkType.RETURN or not (source.is_stored and target.is_stored):
+        return original(source, target, link_type, link_label, backend)
+    links = source.base.links.get_outgoing(link_type=link_type, only_uuid=True)
+    return (target.uuid, link_type, link_label) in links.all()
+
+
+@replaces("aiida.orm.nodes.links", "NodeLinks.validate_incoming")
+def _validate_link(original: Any, self: Any, source: Any, link_type: LinkType, link_label: str) -> None:
+    """AiiDA searches the database for a cycle, which a node that is not in it yet cannot be part of."""
+    if self._node.is_stored:
+        return original(self, source, link_type, link_label)
+    return validate_link(source, self._node, link_type, link_label, backend=self._node.backend)
+
+
+@replaces("aiida.orm.utils.loaders", "OrmEntityLoader.load_entity")
+def _load_node(
+    original: Any,
+    cls: Any,
+    identifier: Any,
+    identifier_type: Any = None,
+    sub_classes: Any = None,
+    query_with_dashes: bool = True,
+) -> Any:
+    backend: Any = get_manager().get_profile_storage()
+    column, session = getattr(identifier_type, "name", "").lower(), _session(backend)
+    whole = column == "id" or (column == "uuid" and len(identifier) == UUID_LENGTH)
+    if whole and session is not None and cls.orm_base_class is orm.Node and not sub_classes:
+        statement = _select_node(backend.nodes.ENTITY_CLASS.MODEL_CLASS, column)
+        if (column == "id" or _is_uuid(identifier)) and (
+            row := session.scalar(statement, {"key": identifier})
+        ):
+            return _to_node(row, backend)
+    return original(cls, identifier, identifier_type, sub_classes, query_with_dashes)
+
+
+@replaces(f"{BUILDER}.main", "SqlaQueryBuilder._build")
+def _build(original: Any, self: Any, data: Any) -> Any:
+    _used.set(Counter())
+    return original(self, data)
+
+
+def _alias(
+    original: Any,
+    element: Any,
+    alias: Any = None,
+    name: str | None = None,
+    flat: bool = False,
+    adapt_on_names: bool = False,
+) -> Any:
+    """Give the nth table of a kind the same alias in every query. Making one costs more than most queries."""
+    used = _used.get(None)
+    if used is None or alias is not None or name or flat or adapt_on_names or not isinstance(element, type):
+        return original(element, alias, name, flat, adapt_on_names)
+    used[element] += 1
+    return _numbered_alias(element, used[element])
+
+
+def _session(backend: Any) -> Session | None:
+    """Return the session of the profile's storage. An archive that is open beside it is left to AiiDA."""
+    return backend.get_session() if backend is get_manager().get_profile_storage() else None
+
+
+def _is_uuid(text: str) -> bool:
+    return [len(part) for part in text.split("-")] == [8, 4, 4, 4, 12] and not text.strip("0123456789abcdef-")
+
+
+def _to_node(model: Any, backend: Any) -> Any:
+    return orm.convert.get_orm_entity(backend.get_backend_entity(model))
+
+
+@cache
+def _select_links(
+    node: Any, link: Any, types: tuple[LinkType, ...], outgoing: bool, labelled: bool, only_uuid: bool
+) -> Any:
+    near, far = (link.input_id, link.output_id) if outgoing else (link.output_id, link.input_id)
+    statement = select(node.uuid if only_uuid else node, link.type, link.label).join(link, far == node.id)
+    # The casts keep SQLite from the indexes of these two columns, which would lead it through every run.
+    if types:
+        statement = statement.where(cast(link.type, String).in_([one.value for one in types]))
+    if labelled:
+        statement = statement.where(cast(link.label, String).like(bindparam("pattern"), escape="\\"))
+    return statement.where(near == bindparam("pk")).order_by(link.id)
+
+
+@cache
+def _select_node(node: Any, column: str) -> Any:
+    return select(node).where(getattr(node, column) == bindparam("key"))
+
+
+@cache
+def _numbered_alias(table: type, number: int) -> Any:
+    return aliased(table)
+
+
+PATCHES = (
+    _links,
+    _link_exists,
+    _validate_link,
+    _load_node,
+    _build,
+    Patch(f"{BUILDER}.main", "aliased", _alias),
+    Patch(f"{BUILDER}.joiner", "aliased", _alias),
+)
