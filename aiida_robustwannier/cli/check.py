@@ -17,7 +17,7 @@ from ..formats.amn import read_amn
 from ..formats.atomic import check_writable
 from ..formats.keywords import ranges
 from ..formats.seedname import Fileset, find_stem, read_seedname
-from ..formats.source import file_error, find_file
+from ..formats.source import file_error, find_file, open_source
 from .common import echo_json, echo_warnings, json_option, terminal_progress
 
 # A vortex line pierces hundreds of plaquettes; --json lists them all.
@@ -54,6 +54,11 @@ def check(seedname: str, as_json: bool, amn: Path | None, plot: bool, force: boo
             f"{fileset.files[0] if isinstance(error, WindowError) else path}: {error}"
         ) from None
     report = _describe(projection) | _compare(fileset, projections.shape[-1])
+    if fileset.overlaps.unfolded and not _is_ours(path):
+        report["warnings"].append(
+            f"The overlaps are unfolded, so these findings hold only if {path.name} is for the same unfolded "
+            "states; those of a DFT run on the whole mesh have other phases."
+        )
     if plot:
         _draw(fileset, projection, picture, force)
     if as_json:
@@ -79,6 +84,11 @@ def _read_projections(path: Path, fileset: Fileset) -> np.ndarray:
             f"{fileset.win.path}; correct num_wann or select_projections, or write the .amn again",
         )
     return projections[:, :, np.array(chosen) - 1]
+
+
+def _is_ours(path: Path) -> bool:
+    with open_source(path) as source:
+        return b"aiida-robustwannier" in source.peek(100)
 
 
 def _describe(projection: Projection) -> dict[str, Any]:

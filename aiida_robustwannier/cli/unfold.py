@@ -22,3 +22,9 @@ def unfold(seedname: str, force: bool) -> None:
     paths = write_unfolded(fileset, fileset.stem, force=force)
     echo_warnings(fileset.warnings)
     click.echo(f"Wrote {', '.join(map(str, paths))}")
+    overlaps = fileset.overlaps
+    if (cut := overlaps.left_out).any():
+        advice = ""
+        if overlaps.energies is not None:
+            advice = f" The lowest is at {overlaps.energies[cut].min():.3f} eV; freeze none of them."
+        click.echo(f"{cut.sum()} states are only part of a degenerate level, and have no overlaps.{advice}")

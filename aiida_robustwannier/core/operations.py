@@ -38,11 +38,9 @@ class Operations:
     @cached_property
     def products(self) -> np.ndarray:
         """(n, n) The index of g h, where h acts first, or −1 where that is not among the operations."""
-        rotations = (self.rotations[:, None] @ self.rotations).reshape(len(self), len(self), 1, 9)
-        reverses = self.reverses[:, None] ^ self.reverses
-        same = (rotations == self.rotations.reshape(-1, 9)).all(axis=-1)
-        same &= reverses[..., None] == self.reverses
-        return np.where(same.any(axis=-1), same.argmax(axis=-1), -1)
+        known = {name: index for index, name in enumerate(_names(self.rotations, self.reverses))}
+        names = _names(self.rotations[:, None] @ self.rotations, self.reverses[:, None] ^ self.reverses)
+        return np.array([known.get(name, -1) for name in names]).reshape(len(self), len(self))
 
     @cached_property
     def quotients(self) -> np.ndarray:
@@ -64,3 +62,8 @@ class Operations:
         spins = np.where(reverses, _SPIN_FLIP @ self.spins.conj(), self.spins)
         composed = spins[:, None] @ np.where(reverses[:, None], spins.conj(), spins)
         return np.einsum("ghij,ghij->gh", composed, spins[self.products].conj()).real / 2
+
+
+def _names(rotations: np.ndarray, reverses: np.ndarray) -> list[bytes]:
+    rows = np.column_stack([rotations.reshape(-1, 9), reverses.ravel()])
+    return rows.view(f"V{rows[0].nbytes}").ravel().tolist()

@@ -46,6 +46,8 @@ class Overlaps:
     atoms: Atoms | None = None
     operations: Operations | None = None
     """The crystal's symmetry, where the overlaps were unfolded with it."""
+    unfolded: bool = False
+    """They come from irreducible ones, perhaps through an .mmn, so some states may be `left_out`."""
 
     @classmethod
     def from_arrays(
@@ -87,7 +89,7 @@ class Overlaps:
 
     def check(self) -> None:
         """Refuse overlaps that no states can have."""
-        check_matrices(self.mesh, self.stencil, self.matrices)
+        check_matrices(self.mesh, self.stencil, self.matrices, self.unfolded)
 
     @property
     def num_bands(self) -> int:

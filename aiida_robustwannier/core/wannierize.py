@@ -32,6 +32,10 @@ def wannierize(
         raise InputError(f"num_wann is {size}, but there are only {overlaps.num_bands} bands; lower num_wann")
     if size < overlaps.num_bands:
         return _localize_entangled(overlaps, size, options, rng, progress)
+    if overlaps.unfolded:
+        from .entangled.windows import check_cut_levels
+
+        check_cut_levels(overlaps, options)
     return _localize_isolated(overlaps, replace(options, num_wann=None), rng, progress)
 
 

@@ -42,6 +42,8 @@ class Handover:
     """Why wannier90.x stops even with the changes made."""
     doubts: list[str] = field(default_factory=list)
     """Why it may stop, where the files cannot tell."""
+    preparation: str = ""
+    """What must be done first, besides changing the .win."""
 
     def __bool__(self) -> bool:
         return bool(self.lines or self.remove or self.strays or self.retype)
@@ -53,6 +55,9 @@ class Handover:
 
     def describe(self, name: str) -> str:
         """Return the advice for the .win called `name`, as plain text."""
+        return "\n".join(filter(None, [self.preparation, self._describe_changes(name)]))
+
+    def _describe_changes(self, name: str) -> str:
         if not self:
             return self._promise(f"{name} as it is")
         removed = [f"the block {item}" if item in BLOCKS else item for item in self.remove]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 import zlib
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from ..core.links.unfold import FULL_MESH, locate_mesh, unfold_links
 from ..core.links.wedge import Wedge
 from ..core.mesh import Mesh, format_kpoint
 from ..core.stencil import Stencil
+from .eig import read_listed_energies
 from .isym import read_isym
 from .mmn import MmnReader
 from .nnkp import Nnkp, read_first_steps
@@ -23,6 +25,8 @@ from .win import Win
 UNFOLDED = "Unfolded by aiida-robustwannier from"
 # A cell typed with four digits keeps its symmetry to this share.
 SAME_METRIC = 2e-3
+# In eV. pw2wannier90.x relates only states within 1e-5 Ry of each other.
+DEGENERATE = 1e-3
 _TOGETHER = "the files are from different runs, so write them again in one"
 
 
@@ -50,8 +54,19 @@ class IrreducibleReader:
         )
         self._check_cell()
         with blame(self.isym):
-            self.sources = locate_mesh(wedge, setup.mesh).source
-        """(nk,) The irreducible k-point of each point of the mesh."""
+            self._sources = locate_mesh(wedge, setup.mesh).source
+
+    def read_energies(self, path: Path) -> np.ndarray:
+        """Return the energies (nk, bands) of the whole mesh, in eV and in mesh order, from an .ieig."""
+        energies = read_listed_energies(path, len(self.wedge.kpoints), self.num_bands)
+        k, _, m, n = self.wedge.representations.places.T
+        if (apart := np.abs(energies[k, m] - energies[k, n]) > DEGENERATE).any():
+            k, m, n = (indices[apart.argmax()] + 1 for indices in (k, m, n))
+            cause = f"bands {m} and {n} of k-point {k} differ in energy, but are one level in {self.isym}"
+            raise file_error(
+                path, f"{cause}; the files are from different runs or spins, so write them again"
+            )
+        return energies[self._sources]
 
     def read_links(self) -> Links:
         """Read the overlaps, and return those of the whole mesh."""
@@ -114,6 +129,11 @@ class IrreducibleReader:
             )
 
 
+def unfold_command(stem: Path) -> str:
+    """Return the command that writes STEM.mmn, as it is typed."""
+    return f"aiida-robustwannier unfold {shlex.quote(str(stem))}"
+
+
 def sign_unfolded(immn: Path) -> str:
     """Return the first line for the .mmn that is unfolded from an .immn."""
     checksum = 0
@@ -127,7 +147,7 @@ def compare_with_mmn(immn: Path, mmn: Path, stem: Path) -> list[str]:
     """The .mmn is used, since wannier90.x uses it. Refuse it where it is stale, and warn where it may be."""
     with open_source(mmn) as source:
         comment = source.peek(len(UNFOLDED) + 9).decode("latin-1")
-    remedy = f"run `aiida-robustwannier unfold {stem} --force`"
+    remedy = f"run `{unfold_command(stem)} --force`"
     if not comment.startswith(UNFOLDED):
         return [f"{mmn.name} is used, as in wannier90.x, and {immn.name} is not; to use that one, {remedy}."]
     if comment != sign_unfolded(immn):
@@ -152,8 +172,9 @@ def _read_spin(text: str) -> bool:
 
 
 def _remedy(wedge: Wedge) -> str:
-    if not wedge.operations.reverses.any():
-        return f"converge the bands further (diago_full_acc), or {FULL_MESH}"
+    """pw2wannier90.x 7.3 to 7.5 does not conjugate the projections ⟨β|ψ⟩ of a time-reversed scalar state."""
+    if wedge.operations.spins is not None or not wedge.operations.reverses.any():
+        return f"write the files again in one run, or {FULL_MESH}"
     return (
         "with ultrasoft or PAW potentials, pw2wannier90.x gets time reversal wrong, so set noinv = .true. "
         f"in the last pw.x run, or {FULL_MESH}"

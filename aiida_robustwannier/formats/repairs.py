@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from .changes import Handover
+from .irreducible import unfold_command
 from .keywords import integer, ranges, real
 from .seedname import Fileset
 from .shells import MOST_NEIGHBOURS, Search, Surroundings
@@ -24,7 +25,14 @@ def repair(fileset: Fileset, changes: Handover) -> Handover:
     """Return the changes with those added that make the files readable, and warnings on what is left."""
     changes = _steer_search(fileset, _complete(fileset, changes))
     changes = _correct(fileset.win, _drop_windows(fileset, fileset.win, changes)) if fileset.win else changes
-    return replace(changes, warnings=fileset.hindrances + changes.warnings)
+    preparation = (
+        f"For wannier90.x, first write the overlaps of the whole mesh: {unfold_command(fileset.stem)}"
+    )
+    return replace(
+        changes,
+        warnings=fileset.hindrances + changes.warnings,
+        preparation=preparation if fileset.immn else "",
+    )
 
 
 def _extend(changes: Handover, **more: Any) -> Handover:

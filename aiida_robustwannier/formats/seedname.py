@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import InputError, WindowError
 from ..core.links.gather import Links
 from ..core.links.sanity import accept_links
 from ..core.mesh import ROUNDING
 from ..core.options import Options
 from ..core.overlaps import Overlaps
 from .atomic import check_writable, write_text
-from .eig import read_eig, read_listed_energies, write_eig
-from .irreducible import IrreducibleReader, compare_with_mmn
+from .eig import read_eig, write_eig
+from .irreducible import UNFOLDED, IrreducibleReader, compare_with_mmn
 from .legibility import describe_eig, describe_mmn
 from .missing import missing_mmn, missing_win
 from .mmn import MmnReader, write_mmn
@@ -90,6 +91,7 @@ def read_seedname(path: PathLike, *, need_energies: bool = False) -> Fileset:
         raise missing_mmn(stem)
     rivals = compare_with_mmn(immn, mmn, stem) if immn else []
     with open_source(mmn) as source:
+        unfolded = source.peek(len(UNFOLDED)) == UNFOLDED.encode()
         reader = MmnReader(source, setup.mesh.size)
         _compare_sizes(reader, setup)
         settings, warnings = read_settings(setup, reader.num_bands)
@@ -101,20 +103,29 @@ def read_seedname(path: PathLike, *, need_energies: bool = False) -> Fileset:
         hindrances = describe_mmn(reader, stem) + (hindrances or describe_eig(eig, stem, win))
         links = reader.read_links(setup.cell, setup.mesh, setup.path, describe_steering(win) if win else "")
         warnings += reader.describe_oddities()
-    stencil, matrices, doubts = accept_links(links, setup.cell, isolated=not settings)
+    stencil, matrices, doubts = accept_links(links, setup.cell, not settings, unfolded)
     warnings += doubts + rivals
     warnings += _compare_nnkp(nnkp, win) if win and nnkp else []
     gamma_only = _is_gamma_only(setup, links, warnings)
     atoms = win.atoms if win else None
-    overlaps = Overlaps(setup.cell, setup.mesh, stencil, matrices, energies, setup.spinors, gamma_only, atoms)
+    overlaps = Overlaps(
+        setup.cell,
+        setup.mesh,
+        stencil,
+        matrices,
+        energies,
+        setup.spinors,
+        gamma_only,
+        atoms,
+        unfolded=unfolded,
+    )
+    warnings += _check_cut_levels(mmn, overlaps, settings) if win and unfolded else []
     files = list(dict.fromkeys(filter(None, (setup.path, mmn, eig, nnkp))))
     return Fileset(stem, overlaps, settings, warnings, win, files, reader.num_neighbours, hindrances)
 
 
 def read_irreducible(path: PathLike, *, need_energies: bool = False) -> Fileset:
     """Read and unfold SEEDNAME.immn, .ieig and .isym, with the .nnkp and any .win, whatever else is there."""
-    from ..core.entangled.windows import check_cut_levels
-
     stem = find_stem(path)
     nnkp, immn, ieig = (find_file(stem, extension) for extension in ("nnkp", "immn", "ieig"))
     setup = _read_setup(stem, nnkp)
@@ -126,13 +137,12 @@ def read_irreducible(path: PathLike, *, need_energies: bool = False) -> Fileset:
         reader = IrreducibleReader(source, stem, setup)
         _compare_bands(immn, reader.num_bands, setup)
         settings, warnings = read_settings(setup, reader.num_bands)
-        read = partial(
-            read_listed_energies, num_kpoints=len(reader.wedge.kpoints), num_bands=reader.num_bands
-        )
-        levels, doubts = _read_energies(ieig, f"{stem}.ieig", read, need_energies or bool(settings))
         links = reader.read_links()
+        energies, doubts = _read_energies(
+            ieig, f"{stem}.ieig", reader.read_energies, need_energies or bool(settings)
+        )
         warnings += doubts + reader.describe_oddities()
-    stencil, matrices, doubts = accept_links(links, setup.cell, isolated=not settings)
+    stencil, matrices, doubts = accept_links(links, setup.cell, not settings, unfolded=True)
     warnings += doubts + (_compare_nnkp(reader.nnkp, win) if win else [])
     operations = reader.wedge.operations
     overlaps = Overlaps(
@@ -140,16 +150,27 @@ def read_irreducible(path: PathLike, *, need_energies: bool = False) -> Fileset:
         setup.mesh,
         stencil,
         matrices,
-        energies=None if levels is None else levels[reader.sources],
+        energies,
         spinors=win.spinors if win else operations.spins is not None,
         atoms=win.atoms if win else None,
         operations=operations,
+        unfolded=True,
     )
-    with blame(immn):
-        check_cut_levels(overlaps, Options(**settings))
+    warnings += _check_cut_levels(immn, overlaps, settings) if win else []
     files = list(dict.fromkeys(filter(None, (setup.path, immn, ieig, reader.isym, nnkp))))
-    hindrances = describe_eig(None, stem, win) if levels is None else []
+    hindrances = describe_eig(None, stem, win) if energies is None else []
     return Fileset(stem, overlaps, settings, warnings, win, files, 2 * len(stencil.steps), hindrances, immn)
+
+
+def _check_cut_levels(path: Path, overlaps: Overlaps, settings: dict[str, Any]) -> list[str]:
+    if not overlaps.left_out.any():
+        return []
+    from ..core.entangled.windows import check_cut_levels
+
+    # Windows that are wrong in themselves are no fault of this file, and are refused when they are used.
+    with blame(path), suppress(WindowError):
+        return check_cut_levels(overlaps, Options(**settings))
+    return []
 
 
 def _read_setup(stem: Path, nnkp: Path | None) -> Win | Nnkp:

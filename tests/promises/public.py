@@ -9,6 +9,7 @@ NAMES = {
     "formats.handover": "hand_over",
     "formats.hr": "read_hr write_hr",
     "formats.seedname": "read_seedname write_seedname",
+    "formats.unfolded": "write_unfolded",
     "formats.wout": "read_wout",
     "plots.convergence": "plot_convergence",
     "plots.decay": "function_decay plot_decay",

@@ -27,31 +27,43 @@ def find_windows(overlaps: Overlaps, options: Options, size: int) -> Windows:
     outer = windows.outer & ~cut
     more = "compute more bands, or the overlaps of the whole mesh"
     if size == overlaps.num_bands:
-        remedy = "the bands are not isolated, so change num_bands or exclude_bands to end at a gap"
-        _refuse_cut(overlaps, cut, f"{remedy}; if they do, converge them further (diago_full_acc)")
+        remedy = "let the bands end at a gap (num_bands, exclude_bands), and converge them (diago_full_acc)"
+        _refuse_cut(overlaps, cut, f"every band is needed here, so {remedy}, or use the whole mesh")
     _refuse_cut(overlaps, cut & windows.frozen, f"it lies in the frozen window, so narrow that, or {more}")
     few = outer.sum(axis=1, keepdims=True) < size
     _refuse_cut(overlaps, cut & windows.outer & few, f"fewer than num_wann = {size} states remain, so {more}")
     return Windows(outer, windows.frozen)
 
 
-def check_cut_levels(overlaps: Overlaps, options: Options) -> None:
-    """Refuse options that need a state which unfolding has left out."""
-    size = options.num_wann or overlaps.num_bands
-    if overlaps.left_out.any():
-        find_windows(overlaps, options if size < overlaps.num_bands else Options(), size)
+def check_cut_levels(overlaps: Overlaps, options: Options) -> list[str]:
+    """Refuse options that need a state which unfolding has left out, and warn where they would like one."""
+    size, cut = options.num_wann or overlaps.num_bands, overlaps.left_out
+    if not cut.any():
+        return []
+    find_windows(overlaps, options if size < overlaps.num_bands else Options(), size)
+    outer = _find_ranges(overlaps, options, size).outer
+    if not (low := cut & outer & (outer.cumsum(axis=1) <= size)).any():
+        return []
+    return [
+        f"Some of the lowest {size} states of the window are only part of a degenerate level and were left "
+        f"out, from {_name_lowest(overlaps, low)} on, which can raise the spread; compute more bands, and "
+        "converge them (diago_full_acc)."
+    ]
 
 
 def _refuse_cut(overlaps: Overlaps, needed: np.ndarray, consequence: str) -> None:
-    if not needed.any():
-        return
-    energies = np.zeros(needed.shape) if overlaps.energies is None else overlaps.energies
-    k, band = np.unravel_index(np.where(needed, energies, np.inf).argmin(), needed.shape)
+    if needed.any():
+        raise UnfoldingError(
+            f"{_name_lowest(overlaps, needed)} is only part of a degenerate level, or is not converged, and "
+            f"cannot be unfolded; {consequence}"
+        )
+
+
+def _name_lowest(overlaps: Overlaps, states: np.ndarray) -> str:
+    energies = np.zeros(states.shape) if overlaps.energies is None else overlaps.energies
+    k, band = np.unravel_index(np.where(states, energies, np.inf).argmin(), states.shape)
     level = "" if overlaps.energies is None else f" ({energies[k, band]:.3f} eV)"
-    raise UnfoldingError(
-        f"band {band + 1} at k = {format_kpoint(overlaps.mesh.kpoints[k])}{level} is only part of a "
-        f"degenerate level, which cannot be unfolded; {consequence}"
-    )
+    return f"band {band + 1} at k = {format_kpoint(overlaps.mesh.kpoints[k])}{level}"
 
 
 def _find_ranges(overlaps: Overlaps, options: Options, size: int) -> Windows:

@@ -28,14 +28,16 @@ KPOINTS_SHOWN = 4
 PIECE_VALUES = 2**14
 
 
-def accept_links(links: Links, cell: np.ndarray, isolated: bool) -> tuple[Stencil, np.ndarray, list[str]]:
+def accept_links(
+    links: Links, cell: np.ndarray, isolated: bool, unfolded: bool = False
+) -> tuple[Stencil, np.ndarray, list[str]]:
     """Refuse overlaps that are not physical, and return the stencil and matrices to use, with warnings.
 
     The multiples 2b, 3b, ... of the steps are dropped, since only higher-order differences use them.
     """
     warnings, steps = _check_values(links, isolated), links.stencil.steps
     try:
-        check_matrices(links.mesh, links.stencil, links.matrices)
+        check_matrices(links.mesh, links.stencil, links.matrices, unfolded)
     except InputError as error:
         raise links.origin.error(str(error)) from None
     multiples = np.concatenate([order * steps for order in range(2, len(steps) + 2)])

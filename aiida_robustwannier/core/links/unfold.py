@@ -12,10 +12,12 @@ from ..numerics.linalg import adjoint, norms
 from ..stencil import Stencil
 from .gather import Links, Origin
 from .sanity import SUSPECT_SINGULAR_VALUE, singular_range
-from .wedge import Images, Wedge
+from .wedge import LARGEST_LEAK, Images, Wedge
 
-# An element of M(k, b) − M(k+b, −b)†. Converged states give 1e-4 or less, and a wrong phase 0.01 or more.
-LARGEST_MISMATCH = 3e-3
+# An element of M(k, b) − M(k+b, −b)† between exact states. The weakest wrong augmentation seen gave 0.01.
+LARGEST_MISMATCH = 5e-4
+# A state that leaks adds at most the root of its leak to that. This many times as much is allowed.
+MARGIN = 2
 PIECE_VALUES = 2**15
 FULL_MESH = "compute the overlaps on the whole mesh, without irr_bz"
 
@@ -54,11 +56,16 @@ def unfold_links(
     """
     images, bands = locate_mesh(wedge, mesh), wedge.num_bands
     reached = wedge.locate(wedge.kpoints[:, None] + steps / mesh.shape, mesh.shape)
-    kept = ~wedge.find_cut_states()
+    kept = wedge.leaks <= LARGEST_LEAK
+    if not (some := kept.any(axis=1)).all():
+        raise UnfoldingError(
+            f"all bands at k = {format_kpoint(wedge.kpoints[some.argmin()])} are only part of a degenerate "
+            "level; compute more bands, or exclude fewer"
+        )
+    slack = (MARGIN * np.sqrt(wedge.leaks))[images.source]
     given = (matrices * kept[:, None, :, None] * kept[reached.source][:, :, None]).reshape(-1, bands, bands)
     _check_singular_values(given, wedge, origin)
     unfolded = np.empty((len(stencil.steps), mesh.size, bands, bands), complex)
-    squares = np.empty((2, *unfolded.shape[:2]))
     mismatch = np.empty(unfolded.shape[:2])
     count = max(PIECE_VALUES // bands**2, 1)
     for b, step in enumerate(stencil.steps):
@@ -70,16 +77,17 @@ def unfold_links(
         for start in range(0, mesh.size, count):
             piece = slice(start, start + count)
             forward, backward = ahead.multiply(piece), adjoint(behind.multiply(there[piece]))
-            squares[:, b, piece] = norms(forward) ** 2, norms(backward) ** 2
-            mismatch[b, piece] = np.abs(forward - backward).max(axis=(1, 2))
+            errors = np.abs(forward - backward)
+            errors *= errors > LARGEST_MISMATCH + slack[piece, :, None] + slack[there[piece], None]
+            mismatch[b, piece] = errors.max(axis=(1, 2))
             unfolded[b, piece] = (forward + backward) / 2
-    if not (mismatch <= LARGEST_MISMATCH).all():
+    if mismatch.any():
         worst = format_kpoint(mesh.kpoints[mismatch.max(axis=0).argmax()])
         raise UnfoldingError(
-            f"M(k+b, −b) differs from M(k, b)† by up to {mismatch.max():.2g}, at k = {worst}, and by over "
-            f"{LARGEST_MISMATCH:g} on {np.count_nonzero(mismatch > LARGEST_MISMATCH)} of {mismatch.size} "
-            f"links; {origin.remedy}"
+            f"M(k+b, −b) differs from M(k, b)† on {np.count_nonzero(mismatch)} of {mismatch.size} links, by "
+            f"up to {mismatch.max():.2g} at k = {worst}; {origin.remedy}"
         )
+    squares = np.stack([norms(unfolded) ** 2] * 2)
     return Links(origin, mesh, stencil, unfolded, squares, np.zeros(squares.shape, int))
 
 

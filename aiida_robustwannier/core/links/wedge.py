@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import lcm
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from ..operations import Operations
 # Reduced k-points are told apart on a grid at least this fine, as pw2wannier90.x does.
 RESOLUTION = 100_000
 # A state whose images keep less of their weight among the bands, by this, belongs to a level that is cut.
-LEAK = 1e-3
+LARGEST_LEAK = 1e-3
 
 
 class Representations(NamedTuple):
@@ -42,6 +43,24 @@ class Wedge:
     """(ni, 3) Reduced."""
     num_bands: int
     representations: Representations
+
+    @cached_property
+    def leaks(self) -> np.ndarray:
+        """(ni, bands) The most weight that symmetry moves from each state out of those that are kept.
+
+        It is rounding for a converged state. The DFT code keeps arbitrary members of a level that its last
+        band cuts in two; those leak much, and are not kept.
+        """
+        k, h, m, n = self.representations.places.T
+        pairs, index = np.unique(k * len(self.operations) + h, return_inverse=True)
+        weights = np.abs(self.representations.values) ** 2
+        leaks = np.zeros((len(self.kpoints), self.num_bands))
+        while True:
+            cut = leaks > LARGEST_LEAK
+            kept = np.bincount(index * self.num_bands + n, weights * ~cut[k, m], len(pairs) * self.num_bands)
+            np.maximum.at(leaks, pairs // len(self.operations), 1 - kept.reshape(len(pairs), -1))
+            if (cut == (leaks > LARGEST_LEAK)).all():
+                return leaks
 
     def locate(self, points: np.ndarray, shape: tuple[int, int, int]) -> Images:
         """Return the first operation, and for it the first k-point, that makes each of the points (..., 3).
@@ -72,20 +91,3 @@ class Wedge:
         matrices = np.zeros((len(pairs), self.num_bands, self.num_bands), complex)
         matrices[slot[used], m[used], n[used]] = self.representations.values[used]
         return matrices, index.reshape(points.shape)
-
-    def find_cut_states(self) -> np.ndarray:
-        """Return (ni, bands), the states that symmetry turns into others than those at hand.
-
-        The DFT code keeps arbitrary members of a level that its last band cuts in two.
-        """
-        k, h, m, n = self.representations.places.T
-        pairs, index = np.unique(k * len(self.operations) + h, return_inverse=True)
-        weights = np.abs(self.representations.values) ** 2
-        cut = np.zeros((len(self.kpoints), self.num_bands), bool)
-        while True:
-            kept = np.bincount(index * self.num_bands + n, weights * ~cut[k, m], len(pairs) * self.num_bands)
-            pair, band = np.nonzero(kept.reshape(len(pairs), -1) < 1 - LEAK)
-            leaking = pairs[pair] // len(self.operations), band
-            if cut[leaking].all():
-                return cut
-            cut[leaking] = True
