@@ -73,16 +73,16 @@ def run_program(command: Sequence[str], folder: Path, log: str) -> Usage:
     return Usage(float(seconds), wall_seconds, float(megabytes))
 
 
-def run_wannier90(stem: Path, *flags: str) -> Usage:
+def run_wannier90(stem: Path, *flags: str, program: str = "wannier90.x") -> Usage:
     """Run wannier90.x, which can stop on an error and still exit with 0."""
     logs = [Path(f"{stem}.wout"), Path(f"{stem}.werr")]
     for log in logs:
         log.unlink(missing_ok=True)
-    usage = run_program(["wannier90.x", *flags, stem.name], stem.parent, "wannier90")
+    usage = run_program([program, *flags, stem.name], stem.parent, "wannier90")
     reports = [read_wout(log) for log in logs if log.exists()]
     if not any(report.finished for report in reports):
         cause = next((report.error for report in reports if report.error), "it gave no reason")
-        raise RobustWannierError(f"wannier90.x stopped on {stem}.win: {cause}")
+        raise RobustWannierError(f"{program} stopped on {stem}.win: {cause}")
     return usage
 
 

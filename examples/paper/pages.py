@@ -61,7 +61,7 @@ def espresso_version(output: Path) -> str:
     return "Quantum ESPRESSO " + re.search(r"Program PWSCF v\.(\S+)", output.read_text())[1]
 
 
-def wannier90_version() -> str:
-    """Return the name and version of the wannier90.x on the PATH."""
-    printed = subprocess.check_output([find_program("wannier90.x"), "--version"], text=True)
+def wannier90_version(program: str = "wannier90.x") -> str:
+    """Return the name and version of a Wannier90, by default that on the PATH."""
+    printed = subprocess.check_output([find_program(program), "--version"], text=True)
     return f"Wannier90 {printed.split()[-1]}"

@@ -63,16 +63,17 @@ def find_cases(folder):
 
 
 def make_own_case(work, name):
-    """Return one of our own cases, with its projections or else its SCDM gauge."""
+    """Return one of our own cases, with its SCDM gauge if it is isolated, and else any projections."""
     crystal, mesh = CASES[name]
     note(f"Quantum ESPRESSO: {name}")
-    stem = make_case(work / "cases" / name / name, crystal, mesh, scdm=not crystal.projections)
-    if crystal.projections:
+    stem = make_case(work / "cases" / name / name, crystal, mesh, scdm=not crystal.functions)
+    if crystal.functions:
         output = (stem.parent / "scf.out").read_text()
         level = float(re.search(r"(?:Fermi energy is|highest occupied level \(ev\):) +(\S+)", output)[1])
         windows = {key: round(level + above, 3) for key, above in WINDOWS[name].items()}
         set_keywords(stem, windows | SCREENING | DISENTANGLING)
-    return Case(name, stem, "projections" if crystal.projections else "scdm", Path(f"{stem}.amn"))
+    start = "projections" if crystal.projections else None if crystal.functions else "scdm"
+    return Case(name, stem, start, Path(f"{stem}.amn") if start else None)
 
 
 def fold(overlaps, repeats):

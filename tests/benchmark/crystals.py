@@ -109,12 +109,15 @@ CASES = {
         ),
         (6, 6, 1),
     ),
+    # It has no start, so only `gauge` is timed on it.
+    "Al_13": (lda(STRUCTURES["Al"], 12, 16, settings=SMEARING, functions=9), 13),
 }
 # In eV above the Fermi level or the valence band maximum.
 WINDOWS = {
     "Si_sp3": {"dis_froz_max": 0.2, "dis_win_max": 11},
     "Cu": {"dis_froz_max": 1, "dis_win_max": 26},
     "graphene": {"dis_froz_max": 1, "dis_win_max": 20},
+    "Al_13": {"dis_froz_max": 2.3},
 }
 
 

@@ -55,9 +55,9 @@ def measure_gauge(stem, repeats):
     return Run(report["spread"], usage.seconds, usage.megabytes, report["converged"])
 
 
-def measure_wannier90(stem, keywords, repeats):
+def measure_wannier90(stem, keywords, repeats, program="wannier90.x"):
     """Run wannier90.x from STEM.amn, with those keywords set in STEM.win."""
     set_keywords(stem, NOTHING_ELSE | {"num_print_cycles": 1} | keywords)
-    usage = fastest(lambda: run_wannier90(stem), repeats)
+    usage = fastest(lambda: run_wannier90(stem, program=program), repeats)
     history = read_history(stem)
     return Run(history[-1], usage.seconds, usage.megabytes, history=history)

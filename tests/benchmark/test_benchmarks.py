@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
+from pages import wannier90_version
 
 from aiida_robustwannier.core.spread import measure_spread
 from aiida_robustwannier.models import haldane
@@ -51,15 +52,26 @@ def test_both_sides_reach_one_spread_and_stored_baselines_are_not_run_again(case
     outputs = ["--plot", plot, "--page", page, "--page", readme]
     first = invoke(compare, tmp_path / "one", cases, "--baselines", stored, *outputs)
     cells = row(first.stdout, "si")
-    assert float(cells["Ω"]) == pytest.approx(float(cells["W90 Ω"]), rel=1e-4)
+    version = wannier90_version().split()[-1]
+    assert float(cells["Ω"]) == pytest.approx(float(cells[f"{version} Ω"]), rel=1e-4)
     assert page.read_text() == f"{other}<!-- compare -->\n\n{first.stdout}\n<!-- end -->\nafter\n"
     assert "times as fast" in readme.read_text() and "|" not in readme.read_text()
     assert re.search(r"Wannier90\s\d\.\d", first.stdout)
     assert plot.read_bytes().startswith(b"\x89PNG")
 
+    (another := tmp_path / "another.x").write_text(
+        '#!/bin/sh\n[ "$1" = --version ] && echo Wannier90: 9.9 && exit\nexec wannier90.x "$@"\n'
+    )
+    another.chmod(0o755)
     second = invoke(compare, tmp_path / "two", cases, "--baselines", stored)
-    assert row(second.stdout, "si")["W90 s"] == cells["W90 s"]
+    assert row(second.stdout, "si")[f"{version} s"] == cells[f"{version} s"]
     assert list(tmp_path.glob("one/**/*.wout")) and not list(tmp_path.glob("two/**/*.wout"))
+    both = ["--wannier90", "wannier90.x", "--wannier90", another]
+    third = invoke(compare, tmp_path / "two", cases, "--baselines", stored, *both)
+    assert (
+        row(third.stdout, "si")["9.9 Ω"] == cells[f"{version} Ω"] and "Beside Wannier90 9.9" in third.stdout
+    )
+    assert "leave one out" in invoke(compare, tmp_path / "two", cases, *both[2:] * 2).stderr
 
 
 @pytest.mark.exhaustive
@@ -86,13 +98,21 @@ def test_the_summary_has_geometric_means_and_counts_where_we_lose():
     # Our Ω and seconds, and Wannier90's seconds.
     runs = {"a": (1.00001, 1.0, 2.0), "b": (0.5, 0.5, 16.0), "short": (1.02, 4.0, 0.5)}
     rows = [
-        compare.Row(Case(name, None, "scdm", None), None, Run(spread, ours, 1), Run(1, theirs, 1))
+        compare.Row(
+            Case(name, None, "scdm", None),
+            None,
+            Run(spread, ours, 1),
+            {"3": Run(1, theirs, 1), "4": Run(1, theirs / 4, 1)},
+        )
         for name, (spread, ours, theirs) in runs.items()
     ]
     assert re.search(
-        r"is 2\.0 times.*slower one on 1 of the 3.*On the 2 .* 8\.0 times", compare.summarise(rows)
+        r"is 2\.0 times.*slower one on 1 of the 3.*On the 2 .* 8\.0 times", compare.summarise(rows, "3")
     )
-    assert compare.compare_spreads(rows).endswith("on 1; lower on b (by 50 %); higher on short (by 2 %).")
+    assert re.search(r"On the 2 where Wannier90 3 .* 2\.0 times", compare.summarise(rows, "4"))
+    assert compare.compare_spreads(rows, "3").endswith(
+        "on 1; lower on b (by 50 %); higher on short (by 2 %)."
+    )
 
 
 def test_the_chain_is_judged_with_the_time_of_aiida():
