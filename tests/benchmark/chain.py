@@ -1,174 +1,167 @@
-"""The WorkChain beside the plain chain, which computes the full mesh and starts Wannier90 from SCDM."""
+"""The whole command `run` beside the plain chain, by the clock and on one core."""
 
-import io
+import json
+import multiprocessing
 import os
-import re
-import shutil
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import click
-from ase.io.espresso import read_fortran_namelist
-from espresso_case import format_pw2wannier90, run_plain_chain
+from ase.build import bulk
+from espresso_programs import run_program
 
-from aiida_robustwannier import RobustWannierError
-from aiida_robustwannier.core.mesh import Mesh
-from aiida_robustwannier.formats.win import format_win
-
-from .cases import Case
 from .command import benchmark, note, paragraphs, series, table
-from .crystals import STRUCTURES, write_pseudos
-from .jobs import TIMED, describe_setup, folder_of, job_seconds, jobs, new_profile
-from .measure import SCREENING, measure_gauge, measure_wannier90
+from .jobs import (
+    COMMAND,
+    STAGES,
+    TIMED,
+    describe_setup,
+    gauge_seconds,
+    job_seconds,
+    jobs,
+    new_home,
+    route_of,
+    usage_of,
+)
+from .measure import compile_package
+from .plain import run_plain
+from .screens import format_mesh
 
-MESHES = {"Si": 10, "MgO": 8}
-STAGES = ("scf", "nscf", "open_grid", "wannier90_pp", "pw2wannier90", "gauge", "wannier90")
-HEADER = [
-    "chain",
-    *(stage.replace("wannier90_pp", "-pp") for stage in STAGES),
-    "programs",
-    "AiiDA",
-    "total",
-    "Ω",
-]
+# The structure, the mesh and the options of `run`. The dearest is first, so that two cores end together.
+CASES = {
+    "AlN": (bulk("AlN", "wurtzite", a=3.111, c=4.978, u=0.385), (10, 10, 6), []),
+    "Si+2eV": (bulk("Si", a=5.4307), (12, 12, 12), ["--up-to", "2"]),
+    "CaO": (bulk("CaO", "rocksalt", a=4.8105), (12, 12, 12), []),
+    "Si": (bulk("Si", a=5.4307), (12, 12, 12), []),
+}
 
 
 @dataclass(frozen=True)
 class Chain:
-    """The CPU seconds of each stage and of AiiDA, and the Ω at the end."""
+    """What one side cost, and the Ω at its end."""
 
     seconds: dict[str, float]
+    """The CPU time of each stage, and of AiiDA."""
+    clock: float
+    megabytes: float
     spread: float
-    aiida: float = 0
-
-    @property
-    def programs(self):
-        return sum(self.seconds.values())
-
-    @property
-    def total(self):
-        return self.programs + self.aiida
-
-    def row(self, name):
-        times = [*map(self.seconds.get, STAGES), self.programs, self.aiida, self.total]
-        return [name, *(f"{time:.1f}" if time else "" for time in times), f"{self.spread:.5f}"]
+    route: str = "full_mesh"
 
 
 @benchmark("chain")
-@click.argument("pseudos", required=False, type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.option("--crystal", "names", type=click.Choice(list(MESHES)), multiple=True, default=list(MESHES))
-@click.option("--mesh", type=click.IntRange(2), help="Points along each axis, in place of 10 and 8.")
+@click.argument("pseudos", type=click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path))
+@click.option("--crystal", "names", type=click.Choice(list(CASES)), multiple=True, default=list(CASES)[:3])
+@click.option("--cores", type=click.IntRange(1), default=1, help="Cases at once, each on a core of its own.")
+@click.option("--mesh", type=click.IntRange(2), help="Points along each axis, in place of each case's own.")
 @click.option("--cutoff", type=click.FloatRange(1), help="In Ry, in place of the pseudopotentials' own.")
-@click.option("--protocol", help="The WorkChain's, in place of its default.")
-def main(work, pseudos, names, mesh, cutoff, protocol):
-    """Time both chains from the scf to the localisation, with Debian's pseudopotentials or PSEUDOS."""
-    folder, pairs, cutoffs = new_profile(work, "chain"), {}, []
-    pseudos = pseudos or write_pseudos(folder / "pseudos", names)
-    for name in names:
-        points = mesh or MESHES[name]
-        case = f"{name} {points}³"
-        note(f"{case}: the WorkChain")
-        node, engine = run_workchain(
-            STRUCTURES[name], pseudos, kmesh=(points,) * 3, cutoff=cutoff, protocol=protocol
-        )
-        ours = measure_workchain(node, engine, folder)
-        note(f"{case}: the plain chain")
-        pairs[case] = run_plain(node, folder / "plain" / name), ours
-        cutoffs.append(f"{node.inputs.scf.pw.parameters['SYSTEM']['ecutwfc']:g} Ry for {name}")
-    rows = [
-        chain.row(f"{case}, {side}")
-        for case, pair in pairs.items()
-        for side, chain in zip(("plain", "ours"), pair, strict=True)
-    ]
-    verdict = judge(pairs)
-    text = paragraphs(
-        table(HEADER, rows), verdict, f"The cutoff is {series(cutoffs)}. {describe_setup(node)}"
+@click.option("--protocol", help="That of `run`, in place of its default.")
+def main(work, pseudos, names, cores, mesh, cutoff, protocol):
+    """Time both chains from the structure to the Hamiltonian. PSEUDOS is a folder as `run` takes it."""
+    given = {"--pseudos": pseudos, "--cutoff": cutoff, "--protocol": protocol}
+    options = [f"{flag}={value}" for flag, value in given.items() if value]
+    compile_package()
+    cases, pairs, cutoffs, setups = zip(
+        *map_on_cores(partial(measure, work, options, mesh), names, cores), strict=True
     )
+    pairs = dict(zip(cases, pairs, strict=True))
+    verdict = judge(pairs)
+    text = paragraphs(format_pairs(pairs), verdict, f"The cutoff is {series(cutoffs)}. {setups[0]}")
     return text, f"{verdict[:-1]} ([the whole chain](docs/benchmark.md#the-whole-chain))."
+
+
+def map_on_cores(function, items, count):
+    """Call a function on each item in a new process, which has one of `count` cores to itself."""
+    if not hasattr(os, "sched_setaffinity"):
+        raise click.ClickException("this system cannot pin a process to a core; run the benchmark on Linux")
+    if count > len(allowed := sorted(os.sched_getaffinity(0))):
+        raise click.BadParameter(f"only {len(allowed)} may be used here", param_hint="--cores")
+    with multiprocessing.Manager() as manager, multiprocessing.Pool(count, maxtasksperchild=1) as pool:
+        free = manager.Queue()
+        for core in allowed[:count]:
+            free.put(core)
+        return pool.map(partial(pinned, free, function), items, chunksize=1)
+
+
+def pinned(free, function, item):
+    core = free.get()
+    try:
+        os.sched_setaffinity(0, {core})
+        return function(item)
+    finally:
+        free.put(core)
+
+
+def measure(work, options, points, name):
+    """Return the title of a case, its two chains, and words on its cutoff and on the programs."""
+    atoms, mesh, own = CASES[name]
+    mesh = (points,) * 3 if points else mesh
+    case, folder = f"{name} {format_mesh(mesh)}", new_home(work, "chain")
+    note(f"{case}: `run` in {folder}")
+    node, ours = run_ours(atoms, [*options, *own, "--kmesh", *map(str, mesh)], folder)
+    note(f"{case}: that took {ours.clock:.0f} s; now the plain chain")
+    usages, spread = run_plain(node, folder / "plain")
+    plain = Chain(
+        {stage: usage.seconds for stage, usage in usages.items()},
+        sum(usage.wall_seconds for usage in usages.values()),
+        max(usage.megabytes for usage in usages.values()),
+        spread,
+    )
+    note(format_pairs({case: (plain, ours)}))
+    cutoff = f"{node.inputs.scf.pw.parameters['SYSTEM']['ecutwfc']:g} Ry for {name}"
+    return case, (plain, ours), cutoff, describe_setup(node)
+
+
+def run_ours(atoms, options, folder):
+    """Give the command as a new user does, with no profile yet. Return its WorkChain and its cost."""
+    atoms.write(folder / "crystal.xsf")
+    (folder / "timed.yaml").write_text(json.dumps({"max_refinements": 0, "options": TIMED}))
+    arguments = ["run", "crystal.xsf", *options, "--overrides", "timed.yaml", "--out", "ours", "--json"]
+    usage = run_program([*COMMAND, *arguments], folder, "run")
+    from aiida import orm
+
+    from aiida_robustwannier.runs import open_profile
+
+    open_profile(create=False)
+    summary = json.loads((folder / "run.out").read_text())
+    node = orm.load_node(summary["uuid"])
+    gauge = gauge_seconds(node)
+    # The jobs are detached, so their time is not among that of the command's children.
+    seconds = job_seconds(node) | {"gauge": gauge, "AiiDA": usage.seconds - gauge}
+    peak = max(usage.megabytes, *(usage_of(job)[1] for _, job in jobs(node)))
+    return node, Chain(seconds, usage.wall_seconds, peak, summary["spread"], route_of(summary))
+
+
+def format_pairs(pairs):
+    """Return the table of both chains by the name of each case, without the stages that none has."""
+    chains = [chain for pair in pairs.values() for chain in pair]
+    stages = [stage for stage in (*STAGES, "AiiDA") if any(stage in chain.seconds for chain in chains)]
+    rows = [
+        [
+            f"{case}, {side}",
+            chain.route,
+            *(f"{chain.seconds[stage]:.1f}" if stage in chain.seconds else "" for stage in stages),
+            f"{chain.clock:.1f}",
+            f"{plain.clock / ours.clock:.2f}" if chain is ours else "",
+            f"{chain.megabytes:.0f}",
+            f"{chain.spread:.5f}",
+        ]
+        for case, (plain, ours) in pairs.items()
+        for side, chain in (("plain", plain), ("ours", ours))
+    ]
+    names = (stage.replace("wannier90_pp", "-pp") for stage in stages)
+    return table(["chain", "route", *names, "clock", "speed-up", "MB", "Ω"], rows)
 
 
 def judge(pairs):
     """Say how we stand to the plain chain, given both by the name of each case."""
-    slower = [case for case, (plain, ours) in pairs.items() if ours.total > plain.total]
-    outcome = "slower than" if slower else "faster than"
-    where = f" for {series(slower)}" if 0 < len(slower) < len(pairs) else ""
-    totals = (f"{ours.total / plain.total:.2f} for {case}" for case, (plain, ours) in pairs.items())
-    programs = (f"{ours.programs / plain.total:.2f}" for plain, ours in pairs.values())
+    ratios = {case: plain.clock / ours.clock for case, (plain, ours) in pairs.items()}
+    slower = [case for case, ratio in ratios.items() if ratio < 1]
     return (
-        f"With AiiDA, our whole chain is **{outcome}** the plain one with SCDM and no AiiDA{where}. Our CPU "
-        f"time over its time is {series(totals)}; for the programs alone it is {series(programs)}."
+        "By the clock, on one core and with AiiDA, the speed-up of `run` over the plain chain with SCDM is "
+        + series(f"{ratio:.1f} for {case}" for case, ratio in ratios.items())
+        + (f", so it is **slower** for {series(slower)}." if slower else ".")
     )
-
-
-def run_workchain(atoms, pseudos, **choices):
-    """Return the finished WorkChain, and the CPU seconds of this process and its helpers meanwhile."""
-    from aiida.plugins import WorkflowFactory
-
-    from aiida_robustwannier.calculations.structure import from_atoms
-    from aiida_robustwannier.runs import find_codes, find_family, run_here, summarise
-
-    builder = WorkflowFactory("robustwannier.wannierize").get_builder_from_protocol(
-        find_codes(),
-        from_atoms(atoms)[0],
-        overrides={"compare_bands": False},
-        options=dict(TIMED),
-        pseudos=find_family(pseudos),
-        **choices,
-    )
-    # The jobs are detached, so their time is not among that of our children.
-    start = sum(os.times()[:4])
-    node = run_here(builder)
-    if not node.is_finished_ok:
-        raise RobustWannierError(f"the WorkChain failed: {summarise(node)['reason']}")
-    return node, sum(os.times()[:4]) - start
-
-
-def measure_workchain(node, engine, work):
-    """The calcfunction has no CPU time of its own, so `gauge` repeats it on the last job's files."""
-    handed = Case("workchain", folder_of(dict(jobs(node))["wannier90"]) / "aiida", None, None)
-    gauge = measure_gauge(handed.copy(work), repeats=1).seconds
-    return Chain(job_seconds(node) | {"gauge": gauge}, node.outputs.report["spread"], engine - gauge)
-
-
-def run_plain(node, folder):
-    """Run the plain chain by hand, with the WorkChain's own scf input and its settings for the nscf."""
-    last, report, atoms = dict(jobs(node)), node.outputs.report, node.outputs.structure.get_ase()
-    mesh, functions = Mesh.regular(report["kmesh"]), report["selection"]["num_wann"]
-    bands = last.get("nscf", last["scf"]).outputs.output_parameters["number_of_bands"]
-    shutil.copytree(folder_of(last["scf"]) / "pseudo", folder / "pseudo", dirs_exist_ok=True)
-    scf = (folder_of(last["scf"]) / "aiida.in").read_text()
-    keywords = {
-        "num_wann": functions,
-        "exclude_bands": range(functions + 1, bands + 1),
-        "mp_grid": mesh.shape,
-    }
-    sites = zip(atoms.symbols, atoms.positions, strict=True)
-    inputs = {
-        "scf.in": scf,
-        "nscf.in": on_full_mesh(scf, node.inputs.nscf.pw.parameters.get_dict(), bands, mesh),
-        "plain.win": format_win(keywords | {"auto_projections": True}, atoms.cell, mesh.listed, sites),
-        "pw2wannier90.in": format_pw2wannier90(
-            {"prefix": "aiida", "outdir": "out", "seedname": "plain"}, True
-        ),
-    }
-    for name, text in inputs.items():
-        (folder / name).write_text(text)
-    seconds = {stage: usage.seconds for stage, usage in run_plain_chain(folder / "plain").items()}
-    localisation = measure_wannier90(folder / "plain", SCREENING, repeats=1)
-    return Chain(seconds | {"wannier90": localisation.seconds}, localisation.spread)
-
-
-def on_full_mesh(scf, parameters, bands, mesh):
-    """Return the input of an nscf on every point of a mesh, from that of the scf."""
-    namelists, cards = read_fortran_namelist(io.StringIO(scf))
-    for name, values in parameters.items():
-        namelists[name].update(values)
-    namelists["system"].update({"nbnd": bands, "nosym": True, "noinv": True})
-    listed = "".join(f"{x:.12f} {y:.12f} {z:.12f} 1\n" for x, y, z in mesh.listed)
-    rest = re.sub(
-        r"K_POINTS automatic\n.*\n", f"K_POINTS crystal\n{mesh.size}\n{listed}", "\n".join([*cards, ""])
-    )
-    return namelists.to_string() + rest
 
 
 if __name__ == "__main__":

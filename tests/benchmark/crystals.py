@@ -121,9 +121,8 @@ WINDOWS = {
 }
 
 
-def write_pseudos(folder, names):
-    """Make the folder that `--pseudos` takes for some of the structures, and return it."""
-    elements = sorted({symbol for name in names for symbol in STRUCTURES[name].symbols})
+def write_pseudos(folder, elements):
+    """Make the folder that `--pseudos` takes for some elements, and return it."""
     folder.mkdir(parents=True)
     for element in elements:
         shutil.copy(find_pseudo(LDA[element][0]), folder)

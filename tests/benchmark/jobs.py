@@ -1,7 +1,8 @@
 """An AiiDA profile of a benchmark's own, and the jobs of a run in it."""
 
 import os
-import re
+import shlex
+import sys
 import tempfile
 from collections import defaultdict
 from importlib.metadata import version
@@ -10,17 +11,27 @@ from pathlib import Path
 from pages import describe_machine, espresso_version, wannier90_version
 
 STAGES = ("scf", "bands", "nscf", "open_grid", "wannier90_pp", "pw2wannier90", "gauge", "wannier90")
-# With these options of a job, Bash writes the CPU time of its programs into a file.
-TIMES = "cpu-times"
-TIMED = {"append_text": f"times > {TIMES}"}
+# With these options a job ends by writing the CPU time and the peak memory of its programs into a file.
+# `exec` keeps the record of the shell's children, and the trap lets the job's own last lines run first.
+USAGE = "usage"
+REPORT_USAGE = "from resource import *; u = getrusage(RUSAGE_CHILDREN); print(u[0] + u[1], u.ru_maxrss)"
+LAST_WORDS = f"exec {shlex.join([sys.executable, '-I', '-S', '-c', REPORT_USAGE])} > {USAGE}"
+TIMED = {"append_text": f"trap {shlex.quote(LAST_WORDS)} EXIT"}
+COMMAND = [sys.executable, "-m", "aiida_robustwannier"]
+
+
+def new_home(work, name):
+    """Return a new folder under `work`, and let AiiDA keep its profiles there, so that it finds no others."""
+    work.mkdir(parents=True, exist_ok=True)
+    folder = Path(tempfile.mkdtemp(prefix=f"{name}-", dir=work))
+    # AiiDA reads this as it is imported.
+    os.environ["AIIDA_PATH"] = str(folder)
+    return folder
 
 
 def new_profile(work, name):
-    """Open a profile in a new folder under `work`, so that no earlier run is found, and return the folder."""
-    work.mkdir(parents=True, exist_ok=True)
-    folder = Path(tempfile.mkdtemp(prefix=f"{name}-", dir=work))
-    # AiiDA reads this as it is imported, and then leaves the user's profiles alone.
-    os.environ["AIIDA_PATH"] = str(folder)
+    """Open a profile in a new folder under `work`, and return the folder."""
+    folder = new_home(work, name)
     from aiida_robustwannier.runs import open_profile
 
     open_profile()
@@ -46,9 +57,26 @@ def job_seconds(node):
     """Return the CPU seconds of the jobs of each stage."""
     seconds = defaultdict(float)
     for stage, job in jobs(node):
-        spans = re.findall(r"(\d+)m(\d+)[.,](\d+)s", (folder_of(job) / TIMES).read_text())
-        seconds[stage] += sum(60 * int(minutes) + float(f"{whole}.{part}") for minutes, whole, part in spans)
+        seconds[stage] += usage_of(job)[0]
     return dict(seconds)
+
+
+def usage_of(job):
+    """Return the CPU seconds of a job, and the peak megabytes of its largest process."""
+    seconds, peak = map(float, (folder_of(job) / USAGE).read_text().split())
+    return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def gauge_seconds(node):
+    """Return the time of a run's calcfunction `gauge`. It has no process of its own, so this is the clock."""
+    from aiida_robustwannier.workflows.results import timings
+
+    return timings(node)["gauge"]
+
+
+def route_of(report):
+    """Return the route by which the last attempt of a run got its overlaps."""
+    return report["attempts"][-1].get("route", "open_grid" if report["unfolded"] else "full_mesh")
 
 
 def describe_setup(node):

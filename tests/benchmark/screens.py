@@ -14,8 +14,8 @@ from espresso_programs import ONE_THREAD, run_program
 from aiida_robustwannier import RobustWannierError
 
 from .command import note
-from .crystals import LDA, STRUCTURES, write_pseudos
-from .jobs import TIMED, new_profile
+from .crystals import STRUCTURES, write_pseudos
+from .jobs import COMMAND, TIMED, new_profile
 
 QUALITY = ["Meshes tried", "Functions", "Ω (Å²)", "η (meV)", "η_max (meV)"]
 
@@ -27,45 +27,95 @@ class Screen:
     command: str
     """As a user would type it."""
     summaries: list[dict]
+    """Of the structures that ended as `ok`."""
     nodes: list
+    others: list[dict]
+    """The summaries of the rest."""
     engine_seconds: float
     """The CPU time of the command and the daemon, which computes the gauge too."""
-    profile: Path
+    storage: Path
+    growth: float
+    """Of the profile's database and files, in MB."""
 
 
 def materials_option(*default):
+    """Return the option that gives a command `materials`, some of our structures by their names."""
     return click.option(
-        "--material", "names", type=click.Choice(list(STRUCTURES)), multiple=True, default=default
+        "--material",
+        "materials",
+        type=click.Choice(list(STRUCTURES)),
+        multiple=True,
+        default=default,
+        callback=lambda _, __, names: {name: STRUCTURES[name] for name in names},
     )
 
 
-def run_screen(work, names, options, overrides):
-    """Screen the structures of these names on a new profile. Every one must end as `ok`."""
+def prepare_screen(work, structures, pseudos=None):
+    """Open a new profile, and return its folder, which has `structures` and `pseudos` in it.
+
+    `structures` is a folder, or ASE's atoms by their names. Those get Debian's pseudopotentials by default.
+    """
     folder = new_profile(work, "screen")
+    from aiida_robustwannier.runs import find_family
+
+    if isinstance(structures, Path):
+        (folder / "structures").symlink_to(structures.resolve())
+    else:
+        (folder / "structures").mkdir()
+        for name, atoms in structures.items():
+            atoms.write(folder / "structures" / f"{name}.xsf")
+    if pseudos is None:
+        write_pseudos(
+            folder / "pseudos", {symbol for atoms in structures.values() for symbol in atoms.symbols}
+        )
+    else:
+        (folder / "pseudos").symlink_to(pseudos.resolve())
+    # A profile stores them once, so they are no cost of a material.
+    find_family(folder / "pseudos")
+    return folder
+
+
+def screen_arguments(folder, options, overrides):
+    """Write the overrides into a prepared folder, and return the arguments of the command."""
+    (folder / "start.yaml").write_text(json.dumps(overrides))
+    return ["screen", "structures", "--pseudos", "pseudos", "--overrides", "start.yaml", *options.split()]
+
+
+def run_screen(folder, options, overrides):
+    """Screen the structures of a prepared folder."""
     from aiida import get_profile, orm
 
-    write_pseudos(folder / "pseudos", names)
-    files = [f"{name}.xsf" for name in names]
-    for name, file in zip(names, files, strict=True):
-        STRUCTURES[name].write(folder / file)
-    (folder / "start.yaml").write_text(json.dumps(overrides | {"options": TIMED}))
-    arguments = ["screen", *files, "--pseudos", "pseudos", "--overrides", "start.yaml", *options.split()]
+    arguments = screen_arguments(folder, options, overrides | {"options": TIMED})
+    storage = Path(get_profile().storage_config["filepath"])
+    before = megabytes(storage)
     note(f"Screening in {folder}")
     with daemon() as circus:
-        usage = run_program(
-            [sys.executable, "-m", "aiida_robustwannier", *arguments, "--json"], folder, "screen"
-        )
+        usage = run_program([*COMMAND, *arguments, "--json"], folder, "screen")
         # The jobs are detached, so their time is not among that of the daemon's children.
-        seconds = usage.seconds + sum(sum(each.cpu_times()[:4]) for each in (circus, *circus.children()))
+        seconds = usage.seconds + sum(map(cpu_seconds, (circus, *circus.children())))
     summaries = json.loads((folder / "screen.out").read_text())
-    for summary in summaries:
-        if summary["status"] != "ok":
-            raise RobustWannierError(f"{summary['structure']} {summary['status']}: {summary['reason']}")
-    typed = f"echo '{json.dumps(overrides)}' > start.yaml\naiida-robustwannier {' '.join(arguments)}"
-    nodes = [orm.load_node(summary["uuid"]) for summary in summaries]
-    return Screen(
-        f"```sh\n{typed}\n```", summaries, nodes, seconds, Path(get_profile().storage_config["filepath"])
-    )
+    finished = [summary for summary in summaries if summary["status"] == "ok"]
+    others = [summary for summary in summaries if summary["status"] != "ok"]
+    if not finished:
+        raise RobustWannierError(describe_others(others))
+    typed = f"aiida-robustwannier {' '.join(arguments)}"
+    if overrides:
+        typed = f"echo '{json.dumps(overrides)}' > start.yaml\n{typed}"
+    else:
+        typed = typed.replace(" --overrides start.yaml", "")
+    nodes = [orm.load_node(summary["uuid"]) for summary in finished]
+    growth = megabytes(storage) - before
+    return Screen(f"```sh\n{typed}\n```", finished, nodes, others, seconds, storage, growth)
+
+
+def cpu_seconds(process):
+    """Return the CPU time of a running process, with that of the children that it has waited for."""
+    return sum(process.cpu_times()[:4])
+
+
+def megabytes(folder):
+    """Return the size of the files in a folder, without those that are only linked."""
+    return sum(path.lstat().st_size for path in folder.rglob("*")) / 1e6
 
 
 @contextmanager
@@ -88,9 +138,9 @@ def name_of(summary):
     return Path(summary["structure"]).stem
 
 
-def cutoff_of(summary):
-    """Return the cutoff of the states in Ry, the highest that an element needs."""
-    return max(LDA[symbol][1] for symbol in STRUCTURES[name_of(summary)].symbols)
+def cutoff_of(node):
+    """Return the cutoff of the states of a run, in Ry."""
+    return f"{node.inputs.scf.pw.parameters['SYSTEM']['ecutwfc']:g}"
 
 
 def quality_cells(summary):
@@ -108,5 +158,15 @@ def format_mesh(mesh):
 
 
 def describe_misses(summaries):
-    missed = [name_of(summary) for summary in summaries if not summary["tolerance_met"]]
+    if all(summary["tolerance_met"] is None for summary in summaries):
+        return ""
+    missed = [name_of(summary) for summary in summaries if summary["tolerance_met"] is False]
     return f"The tolerance was missed for {', '.join(missed)}." if missed else "Each meets the tolerance."
+
+
+def describe_others(summaries):
+    """Return sentences on the structures that did not end as `ok`."""
+    return " ".join(
+        f"{name_of(each)} ended as `{each['status']}` ({each['reason'].partition(';')[0]})."
+        for each in summaries
+    )

@@ -5,17 +5,21 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 from pages import wannier90_version
 
+from aiida_robustwannier.core.mesh import Mesh
 from aiida_robustwannier.core.spread import measure_spread
 from aiida_robustwannier.models import haldane
 
-from . import chain, compare, scaling
+from . import chain, compare, endurance, plain, routes, scaling
 from .cases import Case, fold
+from .crystals import write_pseudos
 from .measure import Run
 
 
@@ -115,12 +119,32 @@ def test_the_summary_has_geometric_means_and_counts_where_we_lose():
     )
 
 
-def test_the_chain_is_judged_with_the_time_of_aiida():
-    plain = chain.Chain({"scf": 10}, 1)
-    slow, fast = ((plain, chain.Chain({"scf": 5}, 1, aiida)) for aiida in (7, 2))
-    assert re.search(r"slower.*AiiDA\. .* 1\.20 for a; .* 0\.50", chain.judge({"a": slow}))
-    assert re.search(r"slower.*AiiDA for b\. ", chain.judge({"a": fast, "b": slow}))
-    assert "faster" in chain.judge({"a": fast})
+def test_the_chain_is_judged_by_the_clock():
+    theirs = chain.Chain({"scf": 10}, 10, 1, 1)
+    slow, fast = ((theirs, chain.Chain({"scf": 1}, clock, 1, 1)) for clock in (20, 4))
+    assert chain.judge({"a": fast}).endswith("is 2.5 for a.")
+    assert chain.judge({"a": fast, "b": slow}).endswith("0.5 for b, so it is **slower** for b.")
+
+
+def test_the_plain_chain_pays_for_nothing_that_only_ours_needs():
+    scf = "&SYSTEM\n  noinv = .true.\n  degauss = 0.01\n/\nK_POINTS automatic\n2 2 2 0 0 0\n"
+    assert plain.with_time_reversal(scf) == scf.replace("  noinv = .true.\n", "")
+    selection = {"first_band": 2, "num_bands": 4, "num_wann": 4}
+    assert "nbnd = 5\n" in re.sub(" +", " ", plain.on_full_mesh(scf, {}, selection, Mesh.regular((2, 2, 2))))
+
+
+def test_routes_agree_only_within_their_margins_and_if_both_were_taken():
+    full = routes.Functions("full_mesh", 10.0, np.array([[0.0, 5.0]]), frozen=1.0)
+    same = replace(full, route="irr_bz", spread=10.1, bands=np.array([[0.0005, 6.0]]))
+    assert routes.compare(same, full) == (pytest.approx(0.01), pytest.approx(0.5), True)
+    for change in ({"route": "open_grid"}, {"spread": 10.3}, {"bands": np.array([[0.002, 5.0]])}):
+        assert not routes.compare(replace(same, **change), full)[2]
+    assert not routes.compare(replace(same, bands=full.bands), replace(full, frozen=None))[2]
+
+
+def test_the_pace_of_a_screen_leaves_out_its_start_and_its_end():
+    ends = np.cumsum([50, 9, *[1] * 5, *[2] * 5, 0.1, 0.1])
+    assert endurance.time_windows(ends[::-1], window=4, at_once=2) == pytest.approx((4, 8))
 
 
 def test_a_supercell_has_the_invariant_spread_of_its_cells():
@@ -145,12 +169,13 @@ def test_scaling_converges_on_each_mesh_and_reaches_the_copied_functions_in_the_
 @pytest.mark.exhaustive
 @pytest.mark.programs
 def test_both_chains_reach_one_spread_and_only_ours_unfolds(tmp_path):
-    options = ["--crystal", "Si", "--mesh", "3", "--cutoff", "10", "--protocol", "fast"]
+    options = ["--crystal", "Si", "--mesh", "3", "--cutoff", "6", "--protocol", "fast"]
+    pseudos = write_pseudos(tmp_path / "pseudos", ["Si"])
     # It makes an AiiDA profile of its own, so it needs its own process.
-    command = [sys.executable, "-m", "tests.benchmark.chain", "--work", tmp_path, *options]
+    command = [sys.executable, "-m", "tests.benchmark.chain", pseudos, "--work", tmp_path, *options]
     done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    plain, ours = (row(done.stdout, f"Si 3³, {side}") for side in ("plain", "ours"))
-    assert float(ours["Ω"]) == pytest.approx(float(plain["Ω"]), rel=1e-3)
-    assert ours["open_grid"] and not plain["open_grid"]
-    assert float(ours["total"]) == pytest.approx(float(ours["programs"]) + float(ours["AiiDA"]), abs=0.2)
+    theirs, ours = (row(done.stdout, f"Si 3³, {side}") for side in ("plain", "ours"))
+    assert float(ours["Ω"]) == pytest.approx(float(theirs["Ω"]), rel=1e-3)
+    assert theirs["route"] == "full_mesh" != ours["route"]
+    assert theirs["bands"] and ours["bands"] and ours["AiiDA"] and not theirs["AiiDA"]
