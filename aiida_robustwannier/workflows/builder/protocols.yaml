@@ -30,6 +30,8 @@ default_inputs:
         ELECTRONS:
           electron_maxstep: 100
           mixing_beta: 0.5
+          # With pw.x's default of 2 the states lag behind the density, which costs iterations.
+          diago_david_ndim: 4
   # The two runs below take every other parameter from the scf.
   nscf:
     on_unhandled_failure: restart_once
@@ -50,7 +52,7 @@ default_inputs:
         ELECTRONS:
           diago_full_acc: true
           diago_david_ndim: 4
-          # Only energies are wanted, and this gives them to about 0.01 meV.
+          # Only energies are wanted, and this gives them to about 0.01 meV. At 1e-5 a state can be missed.
           diago_thr_init: 1.0e-7
 
 protocols:
