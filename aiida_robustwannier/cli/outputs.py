@@ -36,7 +36,6 @@ class Tables:
     @classmethod
     def from_options(cls, values: dict[str, Any]) -> Tables:
         """Return the forms, refusing now a file that could not be written after days of work."""
-        from ..runs.page import check_html
         from ..runs.tables import check_csv
 
         tables = cls(values["as_json"], values["csv"], values["html"], values["force"])
@@ -45,12 +44,13 @@ class Tables:
         if tables.csv:
             check_csv(tables.csv, tables.force)
         if tables.html:
+            from ..runs.page import check_html
+
             check_html(tables.html, tables.force)
         return tables
 
     def present(self, summaries: Sequence[dict[str, Any]], title: str) -> None:
         """Print the table or its JSON, and write the files."""
-        from ..runs.page import write_html
         from ..runs.summary import Summary
         from ..runs.tables import write_csv
         from .display import print_table
@@ -63,5 +63,7 @@ class Tables:
             write_csv(self.csv, summaries, self.force)
             note(f"Wrote {self.csv}.")
         if self.html:
+            from ..runs.page import write_html
+
             write_html(self.html, summaries, title, self.force)
             note(f"Wrote {self.html}.")

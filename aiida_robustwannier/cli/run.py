@@ -37,6 +37,7 @@ def run(structure: str, out: Path | None, force: bool, as_json: bool, **choices:
     settings, resources = parse_choices(choices)
     open_session(choices["profile"], create=True)
 
+    from ..internals.economy import economical
     from ..runs.export import check_folder, default_folder, export_run
     from ..runs.foreground import run_here
     from ..runs.launch import Launcher
@@ -49,6 +50,7 @@ def run(structure: str, out: Path | None, force: bool, as_json: bool, **choices:
     source = Source.at(structure)
     start = source.load()
     check_folder(out or Path(), source.name if out else None, force)
+    click.get_current_context().with_resource(economical())
     launcher = Launcher(settings, resources, start.computer)
     builder = launcher.builder(source, start)
     note(launcher.describe())

@@ -44,6 +44,7 @@ def screen(structures: tuple[str, ...], from_group: str | None, group: str, **ch
     settings, resources = parse_choices(choices)
     open_session(choices["profile"], create=True)
 
+    from ..internals.economy import economical
     from ..runs import screening
     from ..runs.export import check_folder, export_all
     from ..runs.launch import Launcher
@@ -54,6 +55,7 @@ def screen(structures: tuple[str, ...], from_group: str | None, group: str, **ch
     sources = collect_sources(structures, from_group, note)
     if out is not None:
         check_folder(out)
+    click.get_current_context().with_resource(economical())
     launcher = Launcher(settings, resources)
     note(launcher.describe())
     try:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import asyncio
+import os
 import time
+from contextlib import suppress
 from typing import Any
 
 import psutil
@@ -13,8 +15,8 @@ from .patches import replaces
 
 # The time between two looks at the process, as a share of the job's age and within these seconds.
 LOOK_SHARE, LOOK_SECONDS = 0.02, (0.02, 2.0)
-# While it lives, AiiDA records its state each time that its age has doubled, within these seconds.
-RECORD_SECONDS = (2.0, 120.0)
+# The same for AiiDA's own looks while it lives, each of which records its state.
+RECORD_SHARE, RECORD_SECONDS = 3.0, (3.0, 120.0)
 
 
 @replaces("aiida.engine.processes.calcjobs.tasks", "task_update_job")
@@ -31,15 +33,29 @@ async def _update_job(original: Any, node: Any, job_manager: Any, cancellable: A
 
 async def wait_for_exit(pid: int, age: float) -> None:
     """Return when the process of a job of this age has ended, or when its state is due to be recorded."""
-    start = time.monotonic()
     try:
+        descriptor = os.pidfd_open(pid)
+    except (AttributeError, OSError):
+        return await look_until_exit(pid, age)
+    loop, ended = asyncio.get_running_loop(), asyncio.Event()
+    loop.add_reader(descriptor, ended.set)
+    try:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(ended.wait(), _until_record(age))
+    finally:
+        loop.remove_reader(descriptor)
+        os.close(descriptor)
+
+
+async def look_until_exit(pid: int, age: float) -> None:
+    """Do the same on a system that does not tell of a process's end, as Linux does."""
+    start = time.monotonic()
+    with suppress(psutil.Error):
         process = psutil.Process(pid)
-        while (waited := time.monotonic() - start) < _within(age, RECORD_SECONDS):
+        while (waited := time.monotonic() - start) < _until_record(age):
             if process.status() == psutil.STATUS_ZOMBIE:
                 return
             await asyncio.sleep(_within(LOOK_SHARE * (age + waited), LOOK_SECONDS))
-    except psutil.Error:
-        return
 
 
 def _local_process(job: Any) -> int | None:
@@ -47,6 +63,10 @@ def _local_process(job: Any) -> int | None:
     computer, identifier = job.computer, job.get_job_id() or ""
     here = (computer.transport_type, computer.scheduler_type) == ("core.local", "core.direct")
     return int(identifier) if here and identifier.isdecimal() and "monitors" not in job.inputs else None
+
+
+def _until_record(age: float) -> float:
+    return _within(RECORD_SHARE * age, RECORD_SECONDS)
 
 
 def _within(value: float, bounds: tuple[float, float]) -> float:

@@ -5,6 +5,7 @@ Building a query takes `QueryBuilder` ten times as long as the database takes to
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from contextvars import ContextVar
 from functools import cache
@@ -15,12 +16,14 @@ from aiida.common import LinkType
 from aiida.manage import get_manager
 from aiida.orm.utils.links import validate_link
 from sqlalchemy import String, bindparam, cast, select
-from sqlalchemy.orm import Session, aliased
+from sqlalchemy.orm import aliased
 
 from .patches import Patch, replaces
+from .rows import session_of
 
 BUILDER = "aiida.storage.psql_dos.orm.querybuilder"
-UUID_LENGTH = 36
+WHOLE_UUID = re.compile("[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+LARGEST_PK = 2**31
 
 # The aliases of each table in the query that is being built. Another thread has a count of its own.
 _used: ContextVar[Counter[type]] = ContextVar("used")
@@ -38,8 +41,8 @@ def _links(
 ) -> list[orm.LinkTriple]:
     node = self._node
     types = tuple(link_type) if isinstance(link_type, tuple | list) else (link_type,)
-    session = _session(node.backend)
-    if session is None or node_class is not None or not all(isinstance(one, LinkType) for one in types):
+    session = session_of(node.backend)
+    if session is None or (node_class and only_uuid) or not all(isinstance(one, LinkType) for one in types):
         return original(self, node_class, link_type, link_label_filter, link_direction, only_uuid)
     if node.pk is None:
         return []
@@ -48,10 +51,14 @@ def _links(
         entity.MODEL_CLASS, entity.LINK_CLASS, types, outgoing, bool(link_label_filter), only_uuid
     )
     rows = session.execute(statement, {"pk": node.pk, "pattern": link_label_filter}).all()
-    return [
+    links = [
         orm.LinkTriple(str(other) if only_uuid else _to_node(other, node.backend), LinkType(kind), label)
         for other, kind, label in rows
     ]
+    # Which other classes count as this one is for AiiDA to say.
+    if node_class and any(type(link.node) is not node_class for link in links):
+        return original(self, node_class, link_type, link_label_filter, link_direction, only_uuid)
+    return links
 
 
 @replaces("aiida.orm.utils.links", "link_triple_exists")
@@ -81,14 +88,11 @@ def _load_node(
     sub_classes: Any = None,
     query_with_dashes: bool = True,
 ) -> Any:
-    backend: Any = get_manager().get_profile_storage()
-    column, session = getattr(identifier_type, "name", "").lower(), _session(backend)
-    whole = column == "id" or (column == "uuid" and len(identifier) == UUID_LENGTH)
-    if whole and session is not None and cls.orm_base_class is orm.Node and not sub_classes:
+    column = _unique_column(identifier, getattr(identifier_type, "name", None))
+    if column and cls.orm_base_class is orm.Node and not sub_classes and query_with_dashes:
+        backend: Any = get_manager().get_profile_storage()
         statement = _select_node(backend.nodes.ENTITY_CLASS.MODEL_CLASS, column)
-        if (column == "id" or _is_uuid(identifier)) and (
-            row := session.scalar(statement, {"key": identifier})
-        ):
+        if (session := session_of(backend)) and (row := session.scalar(statement, {"key": identifier})):
             return _to_node(row, backend)
     return original(cls, identifier, identifier_type, sub_classes, query_with_dashes)
 
@@ -115,13 +119,11 @@ def _alias(
     return _numbered_alias(element, used[element])
 
 
-def _session(backend: Any) -> Session | None:
-    """Return the session of the profile's storage. An archive that is open beside it is left to AiiDA."""
-    return backend.get_session() if backend is get_manager().get_profile_storage() else None
-
-
-def _is_uuid(text: str) -> bool:
-    return [len(part) for part in text.split("-")] == [8, 4, 4, 4, 12] and not text.strip("0123456789abcdef-")
+def _unique_column(identifier: Any, kind: str | None) -> str | None:
+    """Return the column for a PK or a whole UUID. Labels and beginnings of UUIDs are left to AiiDA."""
+    if type(identifier) is int and 0 < identifier < LARGEST_PK and kind in (None, "ID"):
+        return "id"
+    return "uuid" if kind == "UUID" and WHOLE_UUID.fullmatch(str(identifier)) else None
 
 
 def _to_node(model: Any, backend: Any) -> Any:

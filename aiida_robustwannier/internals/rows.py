@@ -6,10 +6,12 @@ loader of SQLAlchemy's ORM, which takes several times as long as the database.
 
 from __future__ import annotations
 
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
+from aiida.manage import get_manager
 from sqlalchemy import bindparam, event, insert, select, update
 from sqlalchemy.orm.attributes import instance_state, set_committed_value
 
@@ -18,6 +20,13 @@ from .patches import replaces
 ORM = "aiida.storage.psql_dos.orm"
 FIXED_FIELDS = frozenset({"id", "uuid", "node_type"})
 LONGEST_LABEL = 255
+
+
+def session_of(backend: Any) -> Any:
+    """Return the session of the profile's storage; None for an archive that is open beside it."""
+    manager = get_manager()
+    ours = manager.profile_storage_loaded and backend is manager.get_profile_storage()
+    return backend.get_session() if ours else None
 
 
 def keep_rows_after_commit(session: Any, undo: ExitStack) -> None:
@@ -59,15 +68,11 @@ def _write_fields(original: Any, self: Any, fields: Any = ()) -> None:
         return original(self, fields)
     (field,) = fields
     values = {"pk": state.identity[0], field: getattr(self._model, field)}
-    try:
+    with _rolled_back_on_error(session):
         if not session.connection().execute(_update_row(state.mapper), values).rowcount:
             return original(self, fields)
         if not session.in_nested_transaction():
             session.commit()
-    except Exception:
-        if not session.in_nested_transaction():
-            session.rollback()
-        raise
     return None
 
 
@@ -93,13 +98,37 @@ def _add_link(original: Any, self: Any, source: Any, link_type: Any, link_label:
     session = self.backend.get_session()
     session.flush()
     link = {"input_id": source.pk, "output_id": self.pk, "label": link_label, "type": link_type.value}
-    try:
+    with _rolled_back_on_error(session):
         session.connection().execute(_insert_row(self.LINK_CLASS), link)
+    return None
+
+
+@replaces("aiida.orm.nodes.node", "Node._store")
+def _store_node(original: Any, self: Any, clean: bool = True) -> Any:
+    """Commit a node together with its hash, since each commit waits for the disk."""
+    session: Any = session_of(self.backend)
+    if session is None or session.in_nested_transaction() or "commit" in vars(session):
+        return original(self, clean)
+    # The files go first, so that SQLite is not locked while they are copied.
+    self.base.repository._store()
+    session.commit = session.flush
+    try:
+        return original(self, clean)
+    finally:
+        del session.commit
+        with _rolled_back_on_error(session):
+            session.commit()
+
+
+@contextmanager
+def _rolled_back_on_error(session: Any) -> Iterator[None]:
+    """Leave the session usable. A transaction of the caller's is the caller's to end."""
+    try:
+        yield
     except Exception:
         if not session.in_nested_transaction():
             session.rollback()
         raise
-    return None
 
 
 @cache
@@ -119,4 +148,4 @@ def _insert_row(model: Any) -> Any:
     return insert(model.__table__)
 
 
-PATCHES = (_read_field, _write_fields, _set_extras, _set_attribute, _add_link)
+PATCHES = (_read_field, _write_fields, _set_extras, _set_attribute, _add_link, _store_node)

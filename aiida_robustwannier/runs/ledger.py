@@ -29,12 +29,14 @@ class Ledger:
         self.group = found.first(flat=True) or orm.Group(label, description="Wannier functions").store()
         self._without_run = _recorded(self.group)
         self._runs: dict[str, Any] = {}
+        self._unfinished: list[Any] = []
 
     def read(self) -> None:
         """Read which keys have a run. Call it once no other screen can write to the group."""
         rows = query_runs(self.group, project=[f"extras.{EXTRA}.key", "id"]).all()
         suffixes = self._suffixes()
         self._runs = {key.partition("-")[0] + suffixes.get(pk, ""): pk for key, pk in rows if key}
+        self._unfinished = query_runs(self.group, ACTIVE, "id").all(flat=True)
 
     def find(self, key: str) -> orm.ProcessNode | None:
         """Return the latest run with this key."""
@@ -48,6 +50,7 @@ class Ledger:
         if earlier is not None:
             self.group.remove_nodes(earlier)
         self._runs[key] = node.pk
+        self._unfinished.append(node.pk)
 
     def why_void(self, node: orm.ProcessNode) -> str | None:
         """Return why a run that has ended did not compute what it was asked for. A sound one is marked."""
@@ -60,7 +63,14 @@ class Ledger:
 
     def active(self) -> dict[int, bool]:
         """Return the PKs of the runs that have not ended, and whether the daemon was given each."""
-        rows = query_runs(self.group, ACTIVE, ["id", "attributes.process_state", f"extras.{EXTRA}"]).all()
+        # Asking by PK alone takes no longer as the group grows.
+        query = orm.QueryBuilder().append(
+            orm.Node,
+            filters={"id": {"in": self._unfinished or [0]}, **ACTIVE},
+            project=["id", "attributes.process_state", f"extras.{EXTRA}"],
+        )
+        rows = sorted(query.all(), key=lambda row: row[0])
+        self._unfinished = [pk for pk, *_ in rows]
         return {pk: state != "created" or not extra or extra["handed_over"] for pk, state, extra in rows}
 
     def mark_handed_over(self, pk: int) -> None:

@@ -23,7 +23,7 @@ export OMPI_MCA_ess_singleton_isolated=1 OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vade
 export OMPI_MCA_hwloc_base_binding_policy=none PRTE_MCA_hwloc_default_binding_policy=none"""
 # Behind a scheduler the user decides. Left alone, OpenBLAS would start a thread for each core in every rank.
 QUEUED_ENVIRONMENT = "export OMP_NUM_THREADS=${OMP_NUM_THREADS:-1}"
-# Most steps of a small crystal take about a second, and each look at the jobs starts a `ps`.
+# The least time between two looks at the jobs, each of which starts a `ps`. Most jobs need only one.
 JOB_POLL_SECONDS = 0.4
 
 

@@ -98,7 +98,8 @@ def _create_embedded_profile() -> None:
         broker_backend="core.zeromq",
         broker_config=BrokerFactory("core.zeromq").get_default_config(),
     )
-    config.set_option("runner.poll.interval", 2, scope=EMBEDDED_PROFILE)
+    # A work chain hears of its child's end from the broker. It looks too, in case that message is lost.
+    config.set_option("runner.poll.interval", 5, scope=EMBEDDED_PROFILE)
     # The default of two seconds runs out on a machine whose cores are all computing.
     config.set_option("daemon.timeout", 30, scope=EMBEDDED_PROFILE)
     config.set_default_profile(EMBEDDED_PROFILE, overwrite=True)

@@ -15,6 +15,7 @@ from aiida import orm
 from aiida.engine import ProcessBuilder, Runner
 
 from ..core.errors import InputError, RobustWannierError
+from ..internals.economy import economical
 from ..internals.runner import leave_to_daemon, local_runner
 from ..workflows.base.exit_codes import ENDINGS
 from ..workflows.builder.programs import is_this_machine
@@ -32,7 +33,8 @@ from .summary import Summary, load_process, summary_of
 
 # Runs at once behind a scheduler. Most clusters allow a user at least twice as many queued jobs.
 QUEUED_RUNS = 20
-POLL_SECONDS = 2.0
+# A core is idle from the end of a run to the next look, which is one small query.
+POLL_SECONDS = 0.5
 
 
 class Watcher:
@@ -42,7 +44,7 @@ class Watcher:
         """Something happened that the user should know."""
 
     def running(self, pks: Sequence[int]) -> None:
-        """These runs have not ended. Called every few seconds."""
+        """These runs have not ended. Called about twice a second."""
 
     def ended(self, summary: dict[str, Any], earlier: bool) -> None:
         """A structure has its outcome; `earlier` if it had it before this screen."""
@@ -72,6 +74,7 @@ def screen(
             raise InputError(
                 f"another screen is at work on the group {group!r}; wait for it, or give another --group"
             ) from None
+        stack.enter_context(economical())
         ledger.read()
         runner = stack.enter_context(local_runner())
         summaries = _Screen(launcher, ledger, daemon, runner, watcher, retry_failed).run(sources)

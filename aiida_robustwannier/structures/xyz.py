@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 from ase import Atoms
-from ase.io.extxyz import key_val_str_to_dict
 
 from ..formats.fortran import is_real, parse_integer, parse_real
 from ..formats.source import quote
@@ -58,6 +57,9 @@ def _parse_keys(line: str) -> tuple[np.ndarray, np.ndarray, dict[str, slice]]:
     """Return the cell, the periodicity and the place of each column."""
     keys = {}
     if re.search(r"(lattice|properties|pbc)\s*=", line, re.I):
+        # Importing `ase.io` takes a quarter of a second, which other formats need not pay.
+        from ase.io.extxyz import key_val_str_to_dict
+
         try:
             plain = re.sub("[\u201c\u201d\u201e]", '"', line)
             keys = {key.lower(): value for key, value in key_val_str_to_dict(plain).items()}

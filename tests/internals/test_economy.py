@@ -250,3 +250,26 @@ def test_the_shared_schema_still_finds_a_wrong_output():
         assert parse.XMLSchema(path) is schema
     wrong = f'<q:espresso xmlns:q="{schema.target_namespace}"><exit_status>none</exit_status></q:espresso>'
     assert any("none" in str(error) for error in schema.to_dict(wrong, validation="lax")[1])
+
+
+def test_a_stored_node_is_committed_with_its_hash_and_found_by_pk_and_uuid():
+    seen = []
+    with economical():
+        node = orm.Int(5).store()
+        pk, uuid = node.pk, node.uuid
+        in_another_session(lambda: seen.append(orm.load_node(pk).base.caching.get_hash()))
+        assert [orm.load_node(pk), orm.load_node(uuid=uuid), orm.load_node(uuid[:13])] == [node] * 3
+        with pytest.raises(NotExistent):
+            orm.load_node(pk, sub_classes=(orm.Str,))
+    assert seen == [node.base.caching.compute_hash()]
+
+
+@BOTH_WAYS
+def test_links_are_found_by_the_class_of_their_node(engine):
+    with engine():
+        chain, number, text = orm.WorkflowNode().store(), orm.Int(1).store(), orm.Str("a").store()
+        number.base.links.add_incoming(chain, LinkType.RETURN, "number")
+        assert chain.base.links.get_outgoing(orm.Int).all_nodes() == [number]
+        text.base.links.add_incoming(chain, LinkType.RETURN, "text")
+        assert chain.base.links.get_outgoing(orm.Str).all_nodes() == [text]
+        assert len(chain.base.links.get_outgoing(orm.Data).all()) == 2
