@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -79,7 +79,7 @@ def _read_operations(source: Source) -> Operations:
         reverses += _read_integers(source, 1, "0 or 1 for time reversal")
         spins.append([read_record(source, 0, 2, "an element of SU(2)")[1] for _ in range(4 * spinors)])
         _read_integers(source, 1, "the number of the inverse")
-        rows = [*rotations[-1], translations[-1], *spins[-1]]
+        rows: list[Sequence[float]] = [*rotations[-1], translations[-1], *spins[-1]]
         if reverses[-1] not in (0, 1) or max(abs(x) for row in rows for x in row) > LARGEST_NUMBER:
             raise source.error(f"operation {number} holds a number that is out of range; {_AGAIN}", line)
     turns = np.array(spins).view(complex).reshape(count, 2, 2) if spinors else None
@@ -145,7 +145,8 @@ def _read_matrices(source: Source, count: int, most: int) -> Iterator[tuple[np.n
 
 def _read_plain(source: Source, count: int, most: int) -> tuple[int, tuple[np.ndarray, ...]]:
     """Read many small matrices at once, if their lines are plain, and return how many they were."""
-    lines, starts, end = source.peek_lines(PIECE_LINES), [], 0
+    lines, end = source.peek_lines(PIECE_LINES), 0
+    starts: list[int] = []
     while len(starts) < count and end < len(lines):
         word = lines[end].rstrip().rpartition(b" ")[2]
         if not (word.isdigit() and len(word) < 9 and 1 <= int(word) <= min(most, len(lines) - end - 1)):

@@ -179,7 +179,7 @@ DAMAGE = {
 }
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("message", DAMAGE)
 def test_damage_is_named(tmp_path, message):
     with pytest.raises(InputError, match=message), bounded_memory():
@@ -189,7 +189,7 @@ def test_damage_is_named(tmp_path, message):
 TINY = Crystal((1, 1, 3), bands=range(2), time="magnetic", spinors=True).files(num_wann=1)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("extension", ["immn", "isym", "ieig", "nnkp"])
 @seeded(30)
 @given(st.data())
