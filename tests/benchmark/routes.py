@@ -10,16 +10,17 @@ from ase.build import bulk
 from espresso_case import find_pseudo
 
 from aiida_robustwannier import RobustWannierError
+from aiida_robustwannier.cli.session import open_session
 
 from .command import benchmark, note, paragraphs, series, table
-from .jobs import describe_setup, new_profile, route_of
+from .jobs import describe_setup, new_home, route_of
 from .screens import format_mesh
 
 IRREDUCIBLE, FULL = "irr_bz", "full_mesh"
 # The shares by which Ω may differ, and the meV by which the bands may.
 ISOLATED, ENTANGLED, BANDS = 2e-4, 0.02, 1.0
 # Both routes start from the same density, so it need not be converged in k.
-COARSE = {"scf": {"kpoints_distance": 0.6}, "path_distance": 0.3, "max_refinements": 0}
+COARSE = {"scf": {"kpoints_distance": 0.45}, "path_distance": 0.3, "max_refinements": 0}
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,8 @@ class Functions:
 @click.option("--crystal", "names", type=click.Choice(list(CASES)), multiple=True, default=list(CASES))
 def main(work, pseudos, names):
     """Run each crystal by both routes. AlN takes its pseudopotentials from the folder PSEUDOS."""
-    new_profile(work, "routes")
+    new_home(work, "routes")
+    open_session(None, create=True)
     rows, misses = [], []
     for case in map(CASES.get, names):
         nodes = [run_route(case, pseudos, route) for route in (IRREDUCIBLE, FULL)]
