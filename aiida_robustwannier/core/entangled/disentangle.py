@@ -33,6 +33,8 @@ FINAL_TOLERANCE = 2e-8
 SYMMETRY_TOLERANCE = 1e-11
 # Subspaces whose Ω agree to this share are equally good.
 SAME_SUBSPACE = 3e-4
+# The same on half the mesh, whose error makes up to four times as much of the turn of a site.
+SAME_WHEN_COARSE = 8e-4
 # The search ends when a second start finds the best subspace again, or this many in a row find worse.
 PATIENCE = 3
 MOST_STARTS = 8
@@ -59,7 +61,7 @@ def disentangle(
     free = options.minimize and not options.real
     best = _search_coarsely(joint, windows, size, options, rng) if free else None
     if best is None:
-        best = _search(joint, windows, size, options, rng)
+        best = _search(joint, windows, size, options, rng, SAME_SUBSPACE)
         if best.continuous and free:
             best = _finish(joint, best, FINAL_TOLERANCE)
     if overlaps.gamma_only:
@@ -69,9 +71,9 @@ def disentangle(
 
 
 def _search(
-    joint: Minimizer, windows: Windows, size: int, options: Options, rng: np.random.Generator
+    joint: Minimizer, windows: Windows, size: int, options: Options, rng: np.random.Generator, margin: float
 ) -> Candidate:
-    """Develop one start after another until the best subspace is confirmed."""
+    """Develop one start after another until the best Ω is found again within a share `margin`."""
     subspaces = Subspaces(joint.overlaps, windows, size)
     best, idle = None, 0
     for number, start in enumerate(islice(_starts(joint.overlaps, subspaces, rng), MOST_STARTS), 1):
@@ -79,9 +81,11 @@ def _search(
         if joint.progress:
             joint.progress(f"{joint.label}: smoothing")
         found = _develop(subspaces, joint, subspaces.sweep(start, SWEEPS), options, rng)
-        if best is None or found.beats(best, SAME_SUBSPACE):
+        if best is None or found.beats(best, margin):
             best, idle = found, 0
-        elif best.continuous and ((idle := idle + 1) >= PATIENCE or not best.beats(found, SAME_SUBSPACE)):
+        elif best.continuous and not best.beats(found, margin):
+            return found if found.beats(best, RANKING_TOLERANCE) else best
+        elif best.continuous and (idle := idle + 1) >= PATIENCE:
             break
     assert best is not None
     return best
@@ -93,9 +97,9 @@ def _search_coarsely(
     """Search on every second k-point and finish on all. None if that leads to no continuous gauge."""
     if (coarse := coarsen(joint.overlaps, FINE_MESH)) is None:
         return None
-    kept = Windows(windows.outer[coarse.kept], windows.frozen[coarse.kept])
+    kept = windows.at(coarse.kept)
     rough = Minimizer(coarse.overlaps, constraint=WithinWindows(kept), progress=joint.progress)
-    best = _search(rough, kept, size, options, rng)
+    best = _search(rough, kept, size, options, rng, SAME_WHEN_COARSE)
     if not best.continuous:
         return None
     frames = coarse.refine(best.minimum.gauge, best.spread.centres).astype(np.complex64)

@@ -10,6 +10,7 @@ from ..localization.constraints import Constraint, Manifold
 from ..localization.objective import Objective, SpreadFunctional
 from ..localization.rotations import GaugePoint, Rotations
 from ..numerics.linalg import adjoint, polar
+from ..numerics.threads import for_chunks
 from .subspace import restore, tilts
 from .windows import Windows
 
@@ -31,22 +32,34 @@ class RotationsAndTilts(Rotations):
 
     def to_vector(self, gauge: np.ndarray, change: np.ndarray) -> np.ndarray:
         """Return the tangent vector nearest to a change dU of the gauge."""
-        inside = adjoint(gauge) @ change
-        rotation, tilt = self.from_mixing(inside), tilts(self.windows, gauge, change, inside)
-        tilt *= self._norm
+        inside = np.empty((len(gauge), self.size, self.size), gauge.dtype)
+        tilt = np.empty_like(gauge)
+
+        def work(k: slice) -> None:
+            np.matmul(adjoint(gauge[k]), change[k], out=inside[k])
+            np.multiply(tilts(self.windows.at(k), gauge[k], change[k], inside[k]), self._norm, out=tilt[k])
+
+        for_chunks(work, len(gauge), 2 * gauge[0].nbytes)
+        rotation = self.from_mixing(inside)
         return np.concatenate([rotation, tilt.view(rotation.dtype).ravel()])
 
     def to_change(self, gauge: np.ndarray, vector: np.ndarray) -> np.ndarray:
         """Return the change dU that a tangent vector makes to first order."""
         rotation, tilt = self._split(gauge, vector)
-        return super().to_change(gauge, rotation) + tilt
+        return super().to_change(gauge, rotation) + tilts(self.windows, gauge, tilt)
 
     def follow(self, gauge: np.ndarray, step: np.ndarray) -> np.ndarray:
         """Return the gauge that a step leads to."""
         rotation, tilt = self._split(gauge, step)
-        tilt += gauge
-        # A tilt spares the frozen states exactly, and so does any mixing of the columns after it.
-        return polar(tilt + tilt @ self.generators(rotation))
+        generators, result = self.generators(rotation), np.empty_like(gauge)
+
+        def work(k: slice) -> None:
+            # A tilt spares the frozen states exactly, and so does any mixing of the columns after it.
+            tilted = gauge[k] + tilts(self.windows.at(k), gauge[k], tilt[k])
+            result[k] = polar(tilted + tilted @ generators[k])
+
+        for_chunks(work, len(gauge), 2 * gauge[0].nbytes)
+        return result
 
     def precondition(self, point: GaugePoint, vector: np.ndarray) -> np.ndarray:
         """Divide by the estimated Hessian, for the tilts that of a tilt at one k-point."""
@@ -56,8 +69,7 @@ class RotationsAndTilts(Rotations):
 
     def _split(self, gauge: np.ndarray, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rotation, tilt = np.split(vector, [-2 * gauge.size])
-        change = (tilt / self._norm).view(gauge.dtype).reshape(gauge.shape)
-        return rotation, tilts(self.windows, gauge, change)
+        return rotation, (tilt * (1 / self._norm)).view(gauge.dtype).reshape(gauge.shape)
 
 
 class WithinWindows(Constraint):

@@ -19,6 +19,10 @@ class Windows:
     outer: np.ndarray
     frozen: np.ndarray
 
+    def at(self, points: slice | np.ndarray) -> Windows:
+        """Return the windows at some of the k-points."""
+        return Windows(self.outer[points], self.frozen[points])
+
 
 def find_windows(overlaps: Overlaps, options: Options, size: int) -> Windows:
     """Return the windows for `size` functions, or refuse them with a k-point and the counts."""
