@@ -90,7 +90,7 @@ class Minimizer:
     @cached_property
     def _coarse(self) -> tuple[Coarse, Minimizer] | None:
         coarse = coarsen(self.overlaps, FINE_MESH) if self.constraint is UNCONSTRAINED else None
-        return coarse and (coarse, Minimizer(coarse.overlaps))
+        return (coarse, Minimizer(coarse.overlaps)) if coarse else None
 
     def descend(
         self,
