@@ -47,8 +47,16 @@ CASES = {
     "Si": Case(
         "Si, spin-orbit", bulk("Si", a=5.43), {"Si": "Si_r.upf"}, 14, (4, 4, 4), {"spin": "spin-orbit"}
     ),
+    "O2": Case(
+        "O2, magnetic insulator",
+        Atoms("O2", [[0, 0, 0], [0, 0, 1.23]], cell=[3.6, 3.6, 4.6]),
+        {"O": "O.pbe-rrkjus.UPF"},
+        22,
+        (4, 4, 3),
+        {"magnetic_moments": {"O": 1.0}},
+    ),
     "Fe": Case(
-        "Fe, magnet",
+        "Fe, magnetic metal",
         bulk("Fe", a=2.87),
         {"Fe": "Fe.pz-nd-rrkjus.UPF"},
         25,
