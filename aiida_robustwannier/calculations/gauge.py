@@ -27,7 +27,8 @@ from ..formats.win import format_win
 from .fingerprint import SOURCE_HASH
 
 SEEDNAME = "aiida"
-EXTENSIONS = ("win", "nnkp", "mmn", "eig")
+IRREDUCIBLE: tuple[str, ...] = ("immn", "ieig", "isym")
+EXTENSIONS = ("win", "nnkp", "mmn", "eig", *IRREDUCIBLE)
 
 
 @calcfunction
@@ -40,8 +41,10 @@ def gauge(
     """Make a maximally localised gauge from overlaps, with no trial orbitals.
 
     :param overlaps: A folder with one .mmn, the .eig where energies are needed, and the .win or .nnkp.
+        An .immn, .ieig and .isym can take the place of the first two.
     :param nnkp_file: The .nnkp, when the folder has neither it nor a .win.
-    :param parameters: The fields of `Options`, the seed among them; with no .win also num_bands and spinors.
+    :param parameters: The fields of `Options`, the seed among them; with no .win also num_bands, spinors
+        and spin.
     :param source: A hash of the package's code, for the cache. Leave it as it is.
     """
     process, start = Process.current(), time.perf_counter()
@@ -63,16 +66,18 @@ def gauge(
 
 def split_parameters(parameters: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:
     """Return the options in the parameters, and the rest, which says what an .nnkp does not."""
-    rest = {name: parameters[name] for name in ("num_bands", "spinors") if name in parameters}
+    rest = {name: parameters[name] for name in ("num_bands", "spinors", "spin") if name in parameters}
     if type(rest.get("num_bands", 1)) is not int or not isinstance(rest.get("spinors", False), bool):
         raise InputError(f"num_bands must be an integer and spinors true or false, but they are {rest}")
+    if rest.get("spin", "up") not in ("up", "down"):
+        raise InputError(f"spin must be up or down, but it is {rest['spin']!r}")
     return Options.from_dict({name: value for name, value in parameters.items() if name not in rest}), rest
 
 
 def win_from_nnkp(path: Path, parameters: Mapping[str, Any]) -> str:
     """Return a .win with the cell and k-points of an .nnkp, and the bands and windows of the parameters."""
     nnkp = read_nnkp(path)
-    keywords = {name: parameters.get(name) for name in ("num_bands", *WINDOWS)}
+    keywords = {name: parameters.get(name) for name in ("num_bands", "spin", *WINDOWS)}
     keywords["num_wann"] = parameters.get("num_wann") or parameters["num_bands"]
     keywords["spinors"] = parameters.get("spinors", nnkp.spinors)
     return format_win(keywords | {"mp_grid": nnkp.mesh.shape}, nnkp.cell, nnkp.mesh.listed)
@@ -108,10 +113,10 @@ def _compute(folder: Path, overlaps: Any, nnkp_file: Any, parameters: dict[str, 
 def _unpack(folder: Path, overlaps: Any, nnkp_file: Any, parameters: Mapping[str, Any]) -> None:
     """Write the input files under our own seedname."""
     names = overlaps.base.repository.list_object_names()
-    stems = [name.removesuffix(".mmn") for name in names if name.endswith(".mmn")]
+    stems = list({name.rpartition(".")[0] for name in names if name.endswith((".mmn", ".immn"))})
     if len(stems) != 1:
         raise InputError(
-            f"the folder of overlaps must hold one .mmn, but it holds {', '.join(names) or 'nothing'}"
+            f"the folder of overlaps must hold one .mmn or .immn, but it holds {', '.join(names) or 'nothing'}"
         )
     sources = {kind: (overlaps, name) for kind in EXTENSIONS if (name := f"{stems[0]}.{kind}") in names}
     if nnkp_file is not None:
@@ -136,9 +141,10 @@ def _obstructions(result: Result) -> orm.ArrayData:
 
 
 def _wannier90_input(fileset: Fileset) -> orm.FolderData:
-    """Return what Wannier90 reads. The repository stores equal files once, so the .mmn takes no more room."""
+    """Return what Wannier90 reads, or all that is needed to unfold it. Equal files are stored only once."""
     files = orm.FolderData()
-    for path in map(fileset.path, ("mmn", "eig", "amn")):
+    kinds = (*IRREDUCIBLE, "nnkp", "win") if fileset.immn else ("mmn", "eig")
+    for path in map(fileset.path, (*kinds, "amn")):
         if path.exists():
             files.base.repository.put_object_from_file(str(path), path.name)
     return files

@@ -12,7 +12,7 @@ from aiida.engine import CalcJob
 
 from ..core import errors
 from ..core.options import GaugeChoices
-from .gauge import SEEDNAME, split_parameters, win_from_nnkp
+from .gauge import IRREDUCIBLE, SEEDNAME, split_parameters, win_from_nnkp
 
 ERRORS = (
     errors.RobustWannierError,
@@ -41,6 +41,12 @@ class RemoteGaugeCalculation(CalcJob):
             validator=_check_parameters,
             help="As for the calcfunction; num_bands is required.",
         )
+        spec.input(
+            "irreducible",
+            valid_type=orm.Bool,
+            required=False,
+            help="The folder has aiida.immn, .ieig and .isym instead. They are unfolded for Wannier90.",
+        )
         options = spec.inputs["metadata"]["options"]
         options["parser_name"].default = "robustwannier.remote_gauge"
         options["input_filename"].default = f"{SEEDNAME}.win"
@@ -59,7 +65,9 @@ class RemoteGaugeCalculation(CalcJob):
         nnkp = Path(folder.get_abs_path(f"{SEEDNAME}.nnkp"))
         nnkp.write_bytes(self.inputs.nnkp_file.get_content(mode="rb"))
         nnkp.with_suffix(".win").write_text(win_from_nnkp(nnkp, parameters))
-        nnkp.unlink()
+        irreducible = "irreducible" in self.inputs and self.inputs.irreducible.value
+        if not irreducible:
+            nnkp.unlink()
 
         command = CodeInfo()
         command.code_uuid, command.withmpi = self.inputs.code.uuid, False
@@ -69,9 +77,14 @@ class RemoteGaugeCalculation(CalcJob):
         overlaps = self.inputs.overlaps
         info = CalcInfo()
         info.codes_info = [command]
+        if irreducible:
+            unfold = CodeInfo({"code_uuid": command.code_uuid, "withmpi": False})
+            unfold.cmdline_params = ["unfold", SEEDNAME, "--force"]
+            info.codes_info.append(unfold)
+            info.provenance_exclude_list = [nnkp.name]
         info.remote_symlink_list = [
             (overlaps.computer.uuid, str(PurePosixPath(overlaps.get_remote_path(), name)), name)
-            for name in (f"{SEEDNAME}.mmn", f"{SEEDNAME}.eig")
+            for name in (f"{SEEDNAME}.{kind}" for kind in (IRREDUCIBLE if irreducible else ("mmn", "eig")))
         ]
         info.retrieve_list = [self.options.output_filename, MESSAGES]
         info.retrieve_temporary_list = [f"{SEEDNAME}.amn"]

@@ -15,6 +15,7 @@ from ..core.errors import InputError
 from ..core.mesh import Mesh
 from ..formats.win import format_keywords, format_win
 from .gauge import SEEDNAME
+from .unfold import write_whole_mesh
 
 COPY_LISTS = ("local_copy_list", "remote_copy_list", "remote_symlink_list")
 SETTINGS = ("postproc_setup", "additional_retrieve_list", *(f"additional_{name}" for name in COPY_LISTS))
@@ -38,7 +39,11 @@ class Wannier90Calculation(CalcJob):
         for name, kind, text in (
             ("projections", orm.List, "The lines of the block `projections`."),
             ("kpoint_path", orm.Dict, "`path` and `point_coords` for `bands_plot`, as seekpath gives them."),
-            ("local_input_folder", orm.FolderData, "aiida.mmn, aiida.amn and aiida.eig."),
+            (
+                "local_input_folder",
+                orm.FolderData,
+                "aiida.mmn, aiida.amn and aiida.eig, or the gauge's files.",
+            ),
             ("remote_input_folder", orm.RemoteData, "The same files, on the computer."),
         ):
             spec.input(name, valid_type=kind, required=False, help=text)
@@ -77,6 +82,11 @@ class Wannier90Calculation(CalcJob):
         info.codes_info = [command]
         for name, files in zip(COPY_LISTS, self._input_files(), strict=True):
             info[name] = files + settings.get(f"additional_{name}", [])
+        if "local_input_folder" in self.inputs and not preprocess:
+            # They follow from the input, and are up to 48 times its size.
+            info.provenance_exclude_list = write_whole_mesh(
+                self.inputs.local_input_folder, Path(folder.abspath)
+            )
         info.retrieve_list = [SEEDNAME + end for end in RETRIEVED] + settings.get(
             "additional_retrieve_list", []
         )

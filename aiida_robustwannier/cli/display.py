@@ -73,6 +73,8 @@ def _facts(summary: Summary) -> Iterator[tuple[str, str]]:
         tried = [mesh_text(attempt["kmesh"]) for attempt in summary.attempts or ()]
         others = f" (tried {', '.join(tried)})" if len(tried) > 1 else ""
         yield "Mesh", mesh_text(summary.kmesh) + others
+    if summary.route:
+        yield "Route", summary.route
     if summary.eta is not None:
         verdict = {True: ", within the tolerance", False: ", ABOVE the tolerance", None: ""}
         distance = f"η = {summary.eta:.2f} meV, η_max = {summary.eta_max:.2f} meV"

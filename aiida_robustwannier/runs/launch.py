@@ -83,7 +83,11 @@ class Launcher:
         text = f"Using the codes {', '.join(code.full_label for code in self.codes.values())}"
         if self.settings.pseudos is None and "family" in vars(self):
             text += f" and the pseudopotentials {self.family.label}"
-        hint = "" if "open_grid" in self.codes else " A code for open_grid.x would halve the cost."
+        hint = (
+            ""
+            if "open_grid" in self.codes
+            else " Before version 7.3, a code for open_grid.x halves the cost."
+        )
         return printable(f"{text}.{hint}")
 
     def key(self, start: Start) -> str:

@@ -22,14 +22,15 @@ def record_attempt(
     plan: Plan, selections: Sequence[Selection], states: Any, runs: Sequence[Any], failure: str | None
 ) -> Attempt:
     """Return the figures of an attempt. `failure` is the label of the exit code that ended it, if one did."""
-    has_states = states is not None and states.is_finished_ok
+    route = route_of(states.outputs.remote_folder) if states is not None and states.is_finished_ok else None
     eta, eta_max = _joined_distance([] if failure else [run.outputs.quality for run in runs])
     return {
         "kmesh": plan.kmesh,
         "kind": selections[0].kind if selections else None,
         "num_wann": sum(selection.num_wann for selection in selections),
         "entangled": any(selection.is_entangled for selection in selections),
-        "unfolded": has_states and route_of(states.outputs.remote_folder).irreducible,
+        "unfolded": route is not None and route.irreducible,
+        "route": None if route is None else route.name,
         "spread": None if failure else sum(run.outputs.gauge_report["spread"] for run in runs),
         "eta": eta,
         "eta_max": eta_max,
@@ -56,7 +57,7 @@ def write_report(inputs: Any, context: Any, runs: Sequence[Any], best: int | Non
             "A hybrid functional allows no nscf or bands run, so the functions are on the scf's own mesh and "
             "η is not measured. Compare two meshes before you trust the bands between their points."
         )
-    history = {key: attempt[key] for key in ("kmesh", "unfolded")}
+    history = {key: attempt.get(key) for key in ("kmesh", "unfolded", "route")}
     history |= {"tolerance_met": met, "attempts": context.attempts, "warnings": warnings}
     channels: dict[str, Any] = {}
     for run in runs:

@@ -6,8 +6,10 @@ from typing import Any
 
 from aiida import orm
 
-from .decisions.meshes import mesh_from_distance, mesh_with_neighbours
-from .decisions.planning import Goal, Plan
+from .decisions.espresso import NEED_WHOLE_MESH
+from .decisions.meshes import mesh_from_distance, usable_mesh
+from .decisions.namelists import as_namelists, is_set
+from .decisions.planning import IRR_BZ, OPEN_GRID, Goal, Plan
 from .decisions.request import Request
 from .pw.nodes import calculation_of, stated_mesh
 
@@ -39,10 +41,18 @@ def goal_of(inputs: Any, structure: orm.StructureData, entangled: bool) -> Goal:
 def first_plan(inputs: Any, structure: orm.StructureData, entangled: bool) -> Plan:
     """Return the plan with the mesh that the user chose, or else with one from the distance."""
     if mesh := chosen_mesh(inputs):
-        return Plan(*mesh)
+        return Plan(*mesh, route=first_route(inputs))
     distance = _defaults_of(inputs, entangled).get("kpoints_distance", inputs.kpoints_distance)
     shape = mesh_from_distance(structure.cell, structure.pbc, distance.value)
-    return Plan(mesh_with_neighbours(structure.cell, structure.pbc, shape), [0.0] * 3)
+    return Plan(usable_mesh(structure.cell, structure.pbc, shape), [0.0] * 3, route=first_route(inputs))
+
+
+def first_route(inputs: Any) -> str:
+    """Return the route to try first. The irreducible zone gives overlaps and nothing else."""
+    if "route" in inputs and inputs.route.value not in ("auto", IRR_BZ):
+        return inputs.route.value
+    asked = as_namelists(inputs.pw2wannier90.pw2wannier90.get("parameters", {})).get("INPUTPP", {})
+    return OPEN_GRID if any(is_set(asked, keyword) for keyword in NEED_WHOLE_MESH) else IRR_BZ
 
 
 def chosen_mesh(inputs: Any) -> tuple[list[int], list[float]] | None:

@@ -7,8 +7,10 @@ from typing import Any
 from aiida import orm
 from aiida.engine import ExitCode, if_, while_
 
-from ..calculations.gauge import SEEDNAME, gauge, split_parameters
+from ..calculations.gauge import IRREDUCIBLE, SEEDNAME, gauge, split_parameters
 from ..calculations.remote_gauge import RemoteGaugeCalculation
+from ..calculations.unfold import unfold
+from ..calculations.wannier90 import Wannier90Calculation
 from ..core.errors import InputError, RobustWannierError
 from ..parsers.wannier90 import read_log
 from .base.capped import CappedWorkChain
@@ -21,7 +23,7 @@ from .decisions.selection import Selection
 from .pw.nodes import count_bands, last_job, stated_mesh
 from .pw.routes import route_of
 from .pw2wannier90 import Pw2wannier90BaseWorkChain
-from .wannier90 import Wannier90BaseWorkChain
+from .wannier90 import Wannier90BaseWorkChain, calculation_for
 
 # Wannier90's Ω may differ from ours by this share. Another branch or minimum changes it by far more.
 SAME_SPREAD = 2e-4
@@ -47,8 +49,8 @@ class LocalizeWorkChain(CappedWorkChain):
         """Define the ports and the outline."""
         super().define(spec)
         spec.input("structure", valid_type=orm.StructureData)
-        spec.input("parent_folder", valid_type=orm.RemoteData, help="The states at every point of the mesh.")
-        spec.input("kpoints", valid_type=orm.KpointsData, help="The points, in the order of that folder.")
+        spec.input("parent_folder", valid_type=orm.RemoteData, help="The states of the mesh.")
+        spec.input("kpoints", valid_type=orm.KpointsData, help="The mesh, or that folder's list of it.")
         spec.input("mesh_bands", valid_type=orm.BandsData, help="The energies of those states.")
         spec.input("dft_bands", valid_type=orm.BandsData, required=False, help="The bands to compare with.")
         spec.input("selection", valid_type=orm.Dict, help="The bands, functions and windows.")
@@ -95,13 +97,13 @@ class LocalizeWorkChain(CappedWorkChain):
         route = route_of(self.inputs.parent_folder)
         inputs = plain(self.inputs.pw2wannier90)
         job = inputs["pw2wannier90"]
-        namelist = as_namelists(_contents(job, "parameters")).get("INPUTPP", {}) | dict(route.keywords)
+        given = as_namelists(_contents(job, "parameters")).get("INPUTPP", {})
+        namelist = {name: value for name, value in given.items() if name != "irr_bz"} | dict(route.keywords)
         if spin := self.inputs.spin.value:
             namelist["spin_component"] = spin
         job["parameters"] = orm.Dict({"INPUTPP": namelist})
-        job["settings"] = orm.Dict(
-            {"PARENT_FOLDER_SYMLINK": True} | respell(_contents(job, "settings"), str.upper, "settings")
-        )
+        settings = route.settings(respell(_contents(job, "settings"), str.upper, "settings"))
+        job["settings"] = orm.Dict({"PARENT_FOLDER_SYMLINK": True} | settings)
         job |= {"parent_folder": self.inputs.parent_folder, "nnkp_file": self.ctx.setup.outputs.nnkp_file}
         if not self._is_remote:
             options = job["metadata"]["options"]
@@ -124,12 +126,14 @@ class LocalizeWorkChain(CappedWorkChain):
         """Make the gauge, here or as a job."""
         self.ctx.gauge_tries = self.ctx.get("gauge_tries", 0) + 1
         inputs = plain(self.inputs.get("gauge", {}))
-        inputs["parameters"] = orm.Dict(
-            {"seed": 0} | _contents(inputs, "parameters") | band_keywords(self._selection)
-        )
+        parameters = {"seed": 0} | _contents(inputs, "parameters") | band_keywords(self._selection)
+        if self._is_irreducible and self.inputs.spin.value:
+            parameters["spin"] = self.inputs.spin.value
+        inputs["parameters"] = orm.Dict(parameters)
         inputs["nnkp_file"] = self.ctx.setup.outputs.nnkp_file
         if self._is_remote:
             inputs["overlaps"] = self.ctx.overlaps.outputs.remote_folder
+            inputs |= {"irreducible": orm.Bool(True)} if self._is_irreducible else {}
             return self.launch(RemoteGaugeCalculation, inputs, "gauge")
         inputs["metadata"] = {"call_link_label": "gauge"}
         self.ctx.gauge = gauge.run_get_node(self.ctx.overlaps.outputs.retrieved, **inputs)[1]
@@ -156,6 +160,8 @@ class LocalizeWorkChain(CappedWorkChain):
         job["projections"] = made.outputs.projections
         if self._is_remote:
             job["remote_input_folder"] = made.outputs.remote_folder
+        elif self._is_irreducible and calculation_for(job["code"]) is not Wannier90Calculation:
+            job["local_input_folder"] = unfold(made.outputs.wannier90_input)
         else:
             job["local_input_folder"] = made.outputs.wannier90_input
         return self.launch(Wannier90BaseWorkChain, inputs, "wannier90")
@@ -213,6 +219,10 @@ class LocalizeWorkChain(CappedWorkChain):
     @property
     def _is_remote(self) -> bool:
         return "code" in self.inputs.get("gauge", {})
+
+    @property
+    def _is_irreducible(self) -> bool:
+        return route_of(self.inputs.parent_folder).extensions == IRREDUCIBLE
 
     def _wannier90_inputs(self) -> dict[str, Any]:
         inputs = plain(self.inputs.wannier90)

@@ -68,7 +68,7 @@ def declare_inputs(spec: Any) -> None:
     spec.expose_inputs(
         PwBaseWorkChain, namespace="bands", exclude=INHERITED_PORTS, namespace_options=OPTIONAL
     )
-    spec.expose_inputs(StatesWorkChain, include=("nscf", "open_grid"))
+    spec.expose_inputs(StatesWorkChain, include=("nscf", "open_grid", "route"))
     spec.expose_inputs(LocalizeWorkChain, include=("pw2wannier90", "gauge", "wannier90"))
     spec.inputs.validator = check_inputs
 

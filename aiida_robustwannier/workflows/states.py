@@ -1,4 +1,4 @@
-"""The Bloch states on a whole k-mesh, with as little DFT as is valid."""
+"""The Bloch states for a whole k-mesh, with as little DFT as is valid."""
 
 from __future__ import annotations
 
@@ -14,15 +14,16 @@ from .base.capped import CappedWorkChain
 from .base.exit_codes import declare_exit_codes, stage_failed
 from .base.resources import fit_pw_to_cell, fit_to_cell
 from .base.restart import plain
+from .decisions.planning import FULL_MESH, OPEN_GRID, ROUTE_NAMES
 from .pw.audit import audit, is_hybrid, refuse_hybrid
 from .pw.nodes import count_bands, last_job, lists_whole_mesh
-from .pw.parent import INHERITED_PORTS, inputs_on_top_of, what_it_lacks, without_symmetry
-from .pw.routes import DEFAULT_MEMORY, FULL_MESH, ROUTES, Route
+from .pw.parent import INHERITED_PORTS, inputs_on_top_of, what_it_lacks
+from .pw.routes import DEFAULT_MEMORY, ROUTES, Route
 from .steps import list_kpoints
 
 
 class StatesWorkChain(CappedWorkChain):
-    """Compute the irreducible k-points and unfold them, or else compute every k-point.
+    """Compute the irreducible k-points, unfold them if pw2wannier90.x needs that, or else compute all.
 
     A ground state that already holds the bands on this mesh takes the place of the nscf. With a hybrid
     functional nothing else will do.
@@ -37,6 +38,14 @@ class StatesWorkChain(CappedWorkChain):
         spec.input("num_bands", valid_type=orm.Int, help="The least number of bands.")
         spec.input(
             "converge_empty", valid_type=orm.Bool, help="Empty states are used, so an scf's will not do."
+        )
+        spec.input(
+            "route",
+            valid_type=orm.Str,
+            serializer=orm.to_aiida_type,
+            required=False,
+            validator=_check_route,
+            help=f"The first way to the overlaps to try: auto, {', '.join(ROUTE_NAMES)}.",
         )
         spec.expose_inputs(PwBaseWorkChain, namespace="nscf", exclude=INHERITED_PORTS)
         spec.expose_inputs(
@@ -61,8 +70,8 @@ class StatesWorkChain(CappedWorkChain):
             if_(cls.lacks_states)(cls.run_nscf, cls.inspect_nscf),
             cls.results,
         )
-        spec.output("remote_folder", valid_type=orm.RemoteData, help="The folder with the states at every k.")
-        spec.output("kpoints", valid_type=orm.KpointsData, help="The k-points in the order of that folder.")
+        spec.output("remote_folder", valid_type=orm.RemoteData, help="The folder with the states.")
+        spec.output("kpoints", valid_type=orm.KpointsData, help="The mesh, or that folder's list of it.")
         spec.output(
             "bands", valid_type=orm.BandsData, help="The energies, at the irreducible k-points or all."
         )
@@ -80,7 +89,9 @@ class StatesWorkChain(CappedWorkChain):
             self.ctx.source, self.ctx.kpoints = parent, parent.outputs.output_band
         else:
             obstacles = self._choose_route(count_bands(parent.outputs.output_band))
-            if self._route.irreducible:
+            if flaw := self._route.flaw(parent):
+                self.report(f"the states of {parent.process_label}<{parent.pk}> are computed again: {flaw}")
+            elif self._route.irreducible:
                 self.ctx.source = parent
             elif self.ctx.hybrid:
                 return _cannot_unfold(obstacles)
@@ -89,7 +100,7 @@ class StatesWorkChain(CappedWorkChain):
             return None
         for name, obstacle in self._choose_route(bands).items():
             if ROUTES[name].is_offered(self.inputs):
-                self.report(f"computing {self.ctx.route} without {name}: {obstacle}")
+                self.report(f"taking the route {self.ctx.route}, and not {name}: {obstacle}")
         return None
 
     def should_unfold(self) -> bool:
@@ -106,7 +117,7 @@ class StatesWorkChain(CappedWorkChain):
         parameters, inputs["kpoints"] = inputs["pw"]["parameters"], self.inputs.kpoints
         if not self._route.irreducible:
             inputs["kpoints"] = self.ctx.kpoints = list_kpoints(self.inputs.kpoints)
-            parameters["SYSTEM"] = without_symmetry(self.inputs.parent_folder.creator, parameters["SYSTEM"])
+        parameters["SYSTEM"] = self._route.system(self.inputs.parent_folder.creator, parameters["SYSTEM"])
         inputs["pw"]["parameters"] = orm.Dict(parameters)
         self.tell(fit_pw_to_cell(inputs))
         return self.launch(PwBaseWorkChain, inputs, "nscf")
@@ -116,6 +127,11 @@ class StatesWorkChain(CappedWorkChain):
         if failure := audit(self.ctx.nscf) or self.failure_of("nscf", self.ctx.nscf):
             return failure
         self.ctx.source = last_job(self.ctx.nscf)
+        # Where symmetry joins no two points, pw.x has computed them all, in an order of its own.
+        if "kpoints" not in self.ctx and lists_whole_mesh(
+            self.ctx.nscf.outputs.output_band, self.inputs.kpoints
+        ):
+            self.ctx.kpoints = self.ctx.nscf.outputs.output_band
         return None
 
     def run_open_grid(self) -> ExitCode | None:
@@ -134,7 +150,7 @@ class StatesWorkChain(CappedWorkChain):
         if fault := self._route.fault(job, self.ctx.source, self.inputs.kpoints):
             if self.ctx.hybrid:
                 return _cannot_unfold({self.ctx.route: fault})
-            self.report(f"computing {FULL_MESH} after all: {fault}")
+            self.report(f"computing the full mesh after all: {fault}")
             self.ctx.route, self.ctx.source = FULL_MESH, None
         else:
             self.ctx.kpoints = job.outputs.kpoints
@@ -144,13 +160,13 @@ class StatesWorkChain(CappedWorkChain):
         """Attach the folder that pw2wannier90.x can read."""
         last = self.ctx.open_grid if self.should_unfold() else self.ctx.source
         self.out("remote_folder", last.outputs.remote_folder)
-        self.out("kpoints", self.ctx.kpoints)
+        self.out("kpoints", self.ctx.get("kpoints", self.inputs.kpoints))
         self.out("bands", self.ctx.source.outputs.output_band)
 
     def upgrade(self, checkpoint: Checkpoint) -> None:
         """Name the route, for which the first release had a flag."""
         if "unfold" in (context := checkpoint.context):
-            context.route = "open_grid.x" if context.pop("unfold") else FULL_MESH
+            context.route = OPEN_GRID if context.pop("unfold") else FULL_MESH
             context.setdefault("hybrid", False)
 
     @property
@@ -159,15 +175,23 @@ class StatesWorkChain(CappedWorkChain):
 
     def _choose_route(self, bands: int) -> dict[str, str]:
         """Take the first route that is open, and return the obstacles of those before it."""
-        obstacles = {}
-        for name, route in ROUTES.items():
-            if not (obstacle := route.obstacle(self.inputs, bands, at_any_cost=self.ctx.hybrid)):
+        obstacles, first = {}, self.inputs.route.value if "route" in self.inputs else "auto"
+        for name in ROUTE_NAMES[0 if first == "auto" else ROUTE_NAMES.index(first) :]:
+            if not (obstacle := ROUTES[name].obstacle(self.inputs, bands, at_any_cost=self.ctx.hybrid)):
                 self.ctx.route = name
                 break
             obstacles[name] = obstacle
         return obstacles
 
 
+def _check_route(route: orm.Str | None, _: Any) -> str | None:
+    if route is None or route.value in ("auto", *ROUTE_NAMES):
+        return None
+    return f"it is {route.value!r}, and must be one of auto, {', '.join(ROUTE_NAMES)}"
+
+
 def _cannot_unfold(obstacles: dict[str, str]) -> ExitCode:
     faults = (f"{name} cannot unfold the scf's k-points: {reason}" for name, reason in obstacles.items())
-    return refuse_hybrid(", and ".join(faults), "set nosym and noinv in the scf's SYSTEM")
+    return refuse_hybrid(
+        ", and ".join(faults) or "the full mesh was asked for", "set nosym and noinv in the scf's SYSTEM"
+    )

@@ -24,7 +24,7 @@ from .base.restart import plain
 from .builder.inputs import fill_builder, read_protocol
 from .builder.pseudos import RELATIVISTIC_FAMILY
 from .decisions.hamiltonian import cell_keywords
-from .decisions.planning import Plan, best_attempt, next_plan
+from .decisions.planning import FULL_MESH, OPEN_GRID, Plan, best_attempt, next_plan
 from .decisions.selection import NotIsolatedError, Selection, select_bands
 from .goals import first_plan, goal_of, request_of, wants_split
 from .localize import CHANNEL_OUTPUTS, LocalizeWorkChain
@@ -162,7 +162,8 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
         }
         if not self.ctx.attempts and self.ctx.states is None and not self.ctx.hybrid:
             entangled = any(selection.is_entangled for selection in selections)
-            self.ctx.plan = vars(first_plan(self.inputs, self.ctx.structure, entangled))
+            plan = first_plan(self.inputs, self.ctx.structure, entangled)
+            self.ctx.plan = vars(replace(plan, route=self.ctx.plan["route"]))
 
     def lacks_path(self) -> bool:
         """Return whether the DFT bands along the path are wanted and too few."""
@@ -196,11 +197,10 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
     def run_states(self) -> None:
         """Compute the states on the mesh."""
         inputs = {name: plain(self.inputs[name]) for name in ("nscf", "open_grid") if name in self.inputs}
-        if not self.ctx.plan["unfold"]:
-            inputs.pop("open_grid", None)
         inputs |= {
             "parent_folder": self.ctx.parent,
             "kpoints": mesh_node(self.ctx.plan["kmesh"], self.ctx.plan["offset"]),
+            "route": orm.Str(self.ctx.plan["route"]),
             "num_bands": orm.Int(self._mesh_bands),
             "converge_empty": orm.Bool(any(selection.has_empty_states for selection in self._selections)),
         }
@@ -284,8 +284,10 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
             self.report(f"emptied the remote folders of {clean_folders(self.node)} jobs")
 
     def upgrade(self, checkpoint: Checkpoint) -> None:
-        """Send a run from inside the loop of an earlier outline to the head of ours."""
+        """Send a run from inside the loop of an earlier outline to the head of ours, on its own route."""
         context = checkpoint.context
+        if "unfold" in (plan := context.get("plan") or {}):
+            plan["route"] = OPEN_GRID if plan.pop("unfold") else FULL_MESH
         if context.get("outline") != OUTLINE:
             step = checkpoint.leave_loop(2) or ""
             context.interrupted = step if step.startswith("inspect_") else None
@@ -306,7 +308,7 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
         if (mesh := stated_mesh(job.inputs.kpoints)) is None:
             return refuse_hybrid("the scf has a list of k-points", "run it on a mesh")
         if "kpoints" not in self.inputs:
-            self.ctx.plan = vars(Plan(*mesh))
+            self.ctx.plan = vars(Plan(*mesh, route=self.ctx.plan["route"]))
         return None
 
     def _take_spectrum(self, stage: str, bands: orm.BandsData, asked: int) -> bool:

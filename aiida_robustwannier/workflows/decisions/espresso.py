@@ -22,6 +22,22 @@ NOT_INHERITED = {
 MOST_UNFOLDED_KPOINTS = 10_000
 # With fewer k-points than this, symmetry saves less than a further job costs.
 FEWEST_UNFOLDED_KPOINTS = 9
+# The first version whose pw2wannier90.x has irr_bz, and what it cannot write with it.
+FIRST_WITH_IRR_BZ = (7, 3)
+NEED_WHOLE_MESH = (
+    *(
+        "write_unk",
+        "write_unkg",
+        "write_spn",
+        "write_uhu",
+        "write_uiu",
+        "write_shu",
+        "write_siu",
+        "write_dmn",
+    ),
+    "scdm_proj",
+)
+POOL_FLAGS = ("nk", "npool", "npools")
 # The density of a sheet reaches about this far, in Å, beyond its outermost atoms.
 DENSITY_TAIL = 3.0
 
@@ -59,16 +75,30 @@ def why_not_unfold(
 def why_never_unfold(system: Mapping[str, Any]) -> str | None:
     """Return why open_grid.x cannot unfold any mesh with this SYSTEM namelist."""
     system = as_keywords(system)
-    if is_set(system, "nosym") and is_set(system, "noinv"):
-        return "symmetry is switched off"
+    if reason := why_no_symmetry(system):
+        return reason
     if is_noncollinear_magnet(system):
         return "it does not know the symmetry of non-collinear magnets"
-    if is_set(system, "use_spinflip") or is_set(system, "symmetry_with_labels"):
-        return "it does not know the symmetries that flip the spin or exchange kinds"
     by_hand = any(f"nr{axis}{suffix}" in system for axis in "123" for suffix in ("", "s"))
     if by_hand or system.get("ecutrho", np.inf) < 4 * system["ecutwfc"]:
         return "it needs the FFT grid that pw.x chooses for four times the cutoff"
     return None
+
+
+def why_no_symmetry(system: Mapping[str, Any]) -> str | None:
+    """Return why no program can go from the irreducible k-points to the others with this SYSTEM namelist."""
+    if is_set(system, "nosym") and is_set(system, "noinv"):
+        return "symmetry is switched off"
+    if is_set(system, "use_spinflip") or is_set(system, "symmetry_with_labels"):
+        return "it does not know the symmetries that flip the spin or exchange kinds"
+    return None
+
+
+def without_pools(flags: Sequence[Any]) -> list[str]:
+    """Return a program's command line with no pools of k-points."""
+    words = " ".join(map(str, flags)).split()
+    pools = {at + step for at, word in enumerate(words) if word.lstrip("-") in POOL_FLAGS for step in (0, 1)}
+    return [word for at, word in enumerate(words) if at not in pools]
 
 
 def pays_to_unfold(mesh: Sequence[int]) -> bool:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ...core.stencil import reciprocal_cell
 from ...formats.neighbours import choose_steps
 from .report import Attempt
+from .symmetry import keeps_grid, lattice_rotations
 
 # From 10,000 k-points on, pw2wannier90.x 6 runs its integers together, and wannier90.x cannot read them.
 MOST_KPOINTS = 9999
@@ -25,6 +26,8 @@ SMALLEST_STEP, LARGEST_STEP = 1.1, 1.6
 BLIND_STEP = 1.4
 # The points that may be added along an axis to get a mesh on which Wannier90 finds neighbours.
 SPARE_POINTS = 2
+# A mesh may grow by this factor to have the lattice's symmetry, if that at least halves the DFT.
+MOST_GROWTH = 4
 
 
 def mesh_from_distance(cell: ArrayLike, pbc: Sequence[bool], distance: float) -> list[int]:
@@ -56,6 +59,25 @@ def mesh_with_neighbours(cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[in
     return list(mesh)
 
 
+def usable_mesh(cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[int]) -> list[int]:
+    """Return the smallest mesh, no coarser than this, with neighbours and, if it pays, with symmetry.
+
+    The rotations of a centred lattice mix axes of different lengths, which then need the same points.
+    """
+    plain, rotations = mesh_with_neighbours(cell, pbc, mesh), lattice_rotations(cell, pbc)
+    if keeps_grid(rotations, plain):
+        return plain
+    most = min(MOST_KPOINTS, prod(plain) * min(MOST_GROWTH, len(rotations) / 2))
+    choices = (
+        range(count, max(mesh) + 1 + SPARE_POINTS if periodic else count + 1)
+        for count, periodic in zip(mesh, pbc, strict=True)
+    )
+    for a, b, c in sorted((shape for shape in product(*choices) if prod(shape) <= most), key=prod):
+        if keeps_grid(rotations, (a, b, c)) and choose_steps(np.array(cell), (a, b, c))[1] is not None:
+            return [a, b, c]
+    return plain
+
+
 def finer_mesh(cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[int], factor: float) -> list[int] | None:
     """Return a mesh about `factor` times as fine where it was coarsest, or None when there can be none."""
     if not any(pbc):
@@ -64,7 +86,7 @@ def finer_mesh(cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[int], factor
     for step in np.linspace(factor, 1.01, 20):
         finer = np.maximum(mesh, mesh_from_distance(cell, pbc, spacing / step)).tolist()
         if prod(finer) <= MOST_KPOINTS:
-            return mesh_with_neighbours(cell, pbc, finer)
+            return usable_mesh(cell, pbc, finer)
     return None
 
 

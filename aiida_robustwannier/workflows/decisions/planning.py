@@ -14,8 +14,11 @@ from .report import Attempt
 STALLED = 0.8
 # The share of functions that is added then.
 MORE_FUNCTIONS = 0.25
-# What can go wrong after open_grid.x because of it.
-UNFOLDING_FAILURES = ("ERROR_SUB_PROCESS_FAILED_PW2WANNIER90", "ERROR_SUB_PROCESS_FAILED_GAUGE")
+# The ways from the Bloch states to their overlaps, in the order of preference.
+IRR_BZ, OPEN_GRID, FULL_MESH = ROUTE_NAMES = ("irr_bz", "open_grid", "full_mesh")
+# What can go wrong later because of a route.
+BAD_STATES = ("ERROR_SUB_PROCESS_FAILED_PW2WANNIER90", "ERROR_SUB_PROCESS_FAILED_GAUGE")
+ROUTE_FAILURES = {IRR_BZ: (*BAD_STATES, "ERROR_WANNIER90_DISAGREES"), OPEN_GRID: BAD_STATES}
 NO_GAUGE = ("ERROR_NOT_CONTINUOUS", "ERROR_CHERN_NUMBER")
 
 
@@ -27,7 +30,8 @@ class Plan:
     offset: list[float]
     extra_functions: int = 0
     as_metal: bool = False
-    unfold: bool = True
+    route: str = IRR_BZ
+    """The first to try."""
     refinements: int = 0
 
 
@@ -46,13 +50,15 @@ class Goal:
 def next_plan(plan: Plan, attempts: Sequence[Attempt], goal: Goal) -> tuple[Plan, str] | None:
     """Return the plan after the last attempt with the reason for it, or None when the search is over.
 
-    Each plan gives up unfolding, turns to a metal or spends a refinement, and none undoes another. So there
-    are at most `max_refinements` + 3 attempts.
+    Each plan gives up a route, turns to a metal or spends a refinement, and none undoes another. So there
+    are at most `max_refinements` + 4 attempts.
     """
     last = attempts[-1]
     failure = last["failure"]
-    if failure in UNFOLDING_FAILURES and last["unfolded"] and plan.unfold and goal.may_run_nscf:
-        return replace(plan, unfold=False), "the unfolded states could not be used; computing the full mesh"
+    if failure in ROUTE_FAILURES.get(last["route"] or "", ()):
+        later = ROUTE_NAMES[max(ROUTE_NAMES.index(name) for name in (plan.route, last["route"])) + 1 :]
+        if later and (goal.may_run_nscf or later[0] != FULL_MESH):
+            return replace(plan, route=later[0]), f"the route {last['route']} failed; turning to the next"
     if failure in NO_GAUGE and last["kind"] == "semimetal" and not last["entangled"] and not plan.as_metal:
         return replace(plan, as_metal=True), "the bands touch between the k-points; treating it as a metal"
     if failure is None and misses_tolerance(last, goal.tolerance):

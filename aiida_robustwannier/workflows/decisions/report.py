@@ -19,6 +19,8 @@ class Attempt(TypedDict):
     num_wann: int
     entangled: bool
     unfolded: bool
+    route: str | None
+    """None when there were no states."""
     spread: float | None
     eta: float | None
     eta_max: float | None
@@ -47,6 +49,7 @@ class RunReport(SpinReport):
     kmesh: list[int] | None = None
     tolerance_met: bool | None = None
     unfolded: bool | None = field(default=None, metadata=ONLY_IF_SET)
+    route: str | None = field(default=None, metadata=ONLY_IF_SET)
     attempts: list[Attempt] | None = field(default=None, metadata=ONLY_IF_SET)
     structure_changes: list[str] | None = field(default=None, metadata=ONLY_IF_SET)
     spins: list[SpinReport] | None = field(default=None, metadata=ONLY_IF_SET)

@@ -11,6 +11,7 @@ from aiida.engine import ExitCode
 from ...parsers.text import retrieved_text
 from ..base.exit_codes import age, exit_code
 from ..decisions.hamiltonian import cell_keywords, find_ignored, is_noncollinear_magnet, ran_hybrid
+from ..decisions.planning import IRR_BZ
 from ..decisions.report import RunReport
 from .nodes import calculation_of, system_of
 
@@ -61,7 +62,7 @@ def why_void(run: orm.ProcessNode) -> str | None:
     if counted and len(computed.sites) < len(given.sites):
         return f"{counted[0]} went unchanged to a smaller cell"
     report = RunReport.from_dict(run.outputs.report.get_dict() if "report" in run.outputs else {})
-    if report.unfolded and is_noncollinear_magnet(system_of(jobs[0])):
+    if report.unfolded and report.route != IRR_BZ and is_noncollinear_magnet(system_of(jobs[0])):
         return "open_grid.x does not know the symmetry of non-collinear magnets"
     return report.defect
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from math import prod
 from typing import Any
@@ -57,6 +58,12 @@ def system_of(job: Any) -> dict[str, Any]:
 def calculation_of(job: Any) -> str:
     """Return what kind of run a pw.x job was: "scf", "nscf" and so on."""
     return str(as_namelists(job.inputs.parameters).get("CONTROL", {}).get("calculation", "scf")).lower()
+
+
+def version_of(job: Any) -> tuple[int, ...]:
+    """Return the first two numbers of pw.x's version."""
+    stated = job.outputs.output_parameters.get("creator_version", "")
+    return tuple(int(part) for part in re.findall(r"\d+", stated)[:2])
 
 
 def energies_of(bands: orm.BandsData) -> np.ndarray:

@@ -9,12 +9,23 @@ from typing import Any, ClassVar
 
 from aiida import orm
 
+from ...calculations.gauge import IRREDUCIBLE
 from ...calculations.open_grid import OpenGridCalculation
 from ...parsers.text import retrieved_text
 from ..base.exit_codes import explain_failure
-from ..decisions.espresso import pays_to_unfold, why_not_unfold
-from .nodes import lists_whole_mesh, wavefunction_grid
-from .parent import inputs_on_top_of
+from ..decisions.espresso import (
+    FIRST_WITH_IRR_BZ,
+    pays_to_unfold,
+    why_no_symmetry,
+    why_not_unfold,
+    without_pools,
+)
+from ..decisions.hamiltonian import has_spinors
+from ..decisions.namelists import is_set
+from ..decisions.planning import FULL_MESH, IRR_BZ, OPEN_GRID
+from .nodes import lists_whole_mesh, system_of, version_of, wavefunction_grid
+from .parent import inputs_on_top_of, without_symmetry
+from .symmetry import symmetry_of
 
 # In GB. It fits beside other work on a common node.
 DEFAULT_MEMORY = 8.0
@@ -23,6 +34,7 @@ DEFAULT_MEMORY = 8.0
 class Route:
     """pw.x computes every k-point, and pw2wannier90.x their overlaps. That is always valid."""
 
+    name = FULL_MESH
     irreducible = False
     """pw.x computes only the irreducible k-points."""
     unfolder: Any = None
@@ -40,6 +52,18 @@ class Route:
         """Return why those inputs cannot take this route, or would gain nothing from it."""
         return None
 
+    def flaw(self, job: Any) -> str | None:
+        """Return why the irreducible states of a pw.x job cannot be used as they are."""
+        return None
+
+    def system(self, parent: Any, system: dict[str, Any]) -> dict[str, Any]:
+        """Return the SYSTEM namelist of the nscf, from the one that it inherits."""
+        return system if self.irreducible else without_symmetry(parent, system)
+
+    def settings(self, given: dict[str, Any]) -> dict[str, Any]:
+        """Return the settings of pw2wannier90.x, from the user's."""
+        return given
+
     def fault(self, job: Any, source: Any, mesh: orm.KpointsData) -> str | None:
         """Return what is wrong with the states that the unfolder's job made from those of `source`."""
         return None if job.is_finished_ok else explain_failure(job)
@@ -49,10 +73,53 @@ class Route:
         return True
 
 
+class IrreducibleZone(Route):
+    """pw2wannier90.x computes the overlaps of the irreducible k-points, and we unfold those."""
+
+    name, irreducible, extensions = IRR_BZ, True, IRREDUCIBLE
+    keywords: ClassVar[Mapping[str, Any]] = {**Route.keywords, "irr_bz": True}
+
+    def obstacle(self, inputs: Any, bands: int, *, at_any_cost: bool) -> str | None:
+        parent = inputs.parent_folder.creator
+        if version_of(parent) < FIRST_WITH_IRR_BZ:
+            return "it needs Quantum ESPRESSO 7.3 or later"
+        if reason := why_no_symmetry(_nscf_system(inputs, bands)):
+            return reason
+        if (symmetry := symmetry_of(parent)) is None:
+            return f"job {parent.pk} kept no record of its symmetry"
+        return symmetry.misfit(inputs.kpoints, of_lattice=True) or (
+            self.flaw(parent) if at_any_cost else None
+        )
+
+    def flaw(self, job: Any) -> str | None:
+        # pw2wannier90.x 7.3 to 7.5 leaves the projections of a time-reversed scalar state unconjugated.
+        system, symmetry = system_of(job), symmetry_of(job)
+        if is_set(system, "noinv") or has_spinors(system):
+            return None
+        if symmetry is not None and (symmetry.has_inversion or not symmetry.augmented):
+            return None
+        return "ultrasoft and PAW potentials need noinv in a crystal without inversion"
+
+    def system(self, parent: Any, system: dict[str, Any]) -> dict[str, Any]:
+        symmetry = symmetry_of(parent)
+        # The nscf's own keywords can take the inversion away. Where it stays, noinv costs nothing.
+        is_safe = has_spinors(system) or (symmetry is not None and not symmetry.augmented)
+        return system if is_safe else system | {"noinv": True}
+
+    def settings(self, given: dict[str, Any]) -> dict[str, Any]:
+        # With irr_bz each pool would look for all k-points among its own.
+        return given | {"CMDLINE": without_pools(given["CMDLINE"])} if "CMDLINE" in given else given
+
+    def made(self, folder: Any) -> bool:
+        job = folder.creator
+        is_mesh = "kpoints" in job.inputs and "mesh" in job.inputs.kpoints.base.attributes.all
+        return is_mesh and not lists_whole_mesh(job.outputs.output_band, job.inputs.kpoints)
+
+
 class OpenGrid(Route):
     """open_grid.x rotates the wavefunctions of the irreducible k-points to all the others."""
 
-    irreducible, unfolder = True, OpenGridCalculation
+    name, irreducible, unfolder = OPEN_GRID, True, OpenGridCalculation
 
     def is_offered(self, inputs: Any) -> bool:
         return "code" in inputs.get("open_grid", {})
@@ -65,11 +132,11 @@ class OpenGrid(Route):
             return "the mesh is shifted"
         if not (at_any_cost or pays_to_unfold(shape)):
             return f"it saves no time on {prod(shape)} k-points"
-        system = inputs_on_top_of(inputs.parent_folder, inputs.nscf, bands)["pw"]["parameters"]["SYSTEM"]
+        parent, system = inputs.parent_folder.creator, _nscf_system(inputs, bands)
         memory = inputs.open_grid.get("max_memory", orm.Float(DEFAULT_MEMORY)).value
-        return why_not_unfold(
-            system, shape, system["nbnd"], wavefunction_grid(inputs.parent_folder.creator), memory
-        )
+        if reason := why_not_unfold(system, shape, system["nbnd"], wavefunction_grid(parent), memory):
+            return reason
+        return None if (symmetry := symmetry_of(parent)) is None else symmetry.misfit(inputs.kpoints)
 
     def fault(self, job: Any, source: Any, mesh: orm.KpointsData) -> str | None:
         if failure := super().fault(job, source, mesh):
@@ -86,11 +153,14 @@ class OpenGrid(Route):
         return folder.creator.process_class is OpenGridCalculation
 
 
-FULL_MESH = "the full mesh"
 # In the order of preference. A checkpoint holds the name.
-ROUTES = {"open_grid.x": OpenGrid(), FULL_MESH: Route()}
+ROUTES = {route.name: route for route in (IrreducibleZone(), OpenGrid(), Route())}
 
 
 def route_of(folder: orm.RemoteData) -> Route:
     """Return the route that made the states in a folder."""
     return next(route for route in ROUTES.values() if route.made(folder))
+
+
+def _nscf_system(inputs: Any, bands: int) -> dict[str, Any]:
+    return inputs_on_top_of(inputs.parent_folder, inputs.nscf, bands)["pw"]["parameters"]["SYSTEM"]
