@@ -36,6 +36,12 @@ class Operations:
         return np.where(self.reverses[:, None, None], -self.rotations, self.rotations)
 
     @cached_property
+    def on_spinors(self) -> np.ndarray:
+        """(n, 2, 2) The action on the two components, which time reversal conjugates first."""
+        assert self.spins is not None
+        return np.where(self.reverses[:, None, None], _SPIN_FLIP @ self.spins.conj(), self.spins)
+
+    @cached_property
     def products(self) -> np.ndarray:
         """(n, n) The index of g h, where h acts first, or −1 where that is not among the operations."""
         known = {name: index for index, name in enumerate(_names(self.rotations, self.reverses))}
@@ -58,8 +64,7 @@ class Operations:
         """(n, n) The sign by which they differ on spinors, since a full turn gives −1."""
         if self.spins is None:
             return np.ones((len(self), len(self)))
-        reverses = self.reverses[:, None, None]
-        spins = np.where(reverses, _SPIN_FLIP @ self.spins.conj(), self.spins)
+        reverses, spins = self.reverses[:, None, None], self.on_spinors
         composed = spins[:, None] @ np.where(reverses[:, None], spins.conj(), spins)
         return np.einsum("ghij,ghij->gh", composed, spins[self.products].conj()).real / 2
 

@@ -9,20 +9,48 @@ from scipy.io import FortranEOFError, FortranFile
 
 from ..core.errors import InputError
 from ..core.mesh import Mesh
-from .source import PathLike
+from .source import PathLike, file_error
 
 
 def read_chk(path: PathLike) -> tuple[np.ndarray, Mesh, np.ndarray, np.ndarray]:
     """Return the cell, the mesh, the overlaps (listed k, nb, m, n) in the final gauge, and the centres."""
-    records = []
     try:
-        with FortranFile(path) as file, suppress(FortranEOFError):
-            while True:
-                records.append(file.read_record(np.uint8))
-        cell = records[4].view(float).reshape(3, 3).T
-        mesh = Mesh.from_kpoints(records[8].view(float).reshape(-1, 3), records[7].view(np.int32))
-        centres = records[-2].view(float).reshape(-1, 3)
+        records = _read_records(path)
+        cell, mesh, centres = records[4].view(float).reshape(3, 3).T, _mesh(records), _centres(records)
         overlaps = records[-3].view(complex).reshape(mesh.size, -1, len(centres), len(centres))
     except (OSError, ValueError, TypeError, IndexError) as error:
         raise InputError(str(error)) from None
     return cell, mesh, overlaps.swapaxes(-1, -2), centres
+
+
+def read_gauge(path: PathLike) -> tuple[Mesh, np.ndarray, np.ndarray]:
+    """Return the mesh, the final gauge (nk, bands, functions) in mesh order, and the centres."""
+    try:
+        records = _read_records(path)
+        mesh, centres = _mesh(records), _centres(records)
+        gauge = records[-4].view(complex).reshape(mesh.size, len(centres), len(centres)).swapaxes(1, 2)
+        if records[12].any():
+            # The rows of the subspace are those of the states in the outer window, moved to the top.
+            window = records[14].view(np.int32).reshape(mesh.size, -1) != 0
+            packed = records[16].view(complex).reshape(mesh.size, len(centres), -1).swapaxes(1, 2) @ gauge
+            gauge = np.zeros_like(packed)
+            gauge[window] = packed[np.arange(window.shape[1]) < window.sum(axis=1, keepdims=True)]
+    except (OSError, ValueError, TypeError, IndexError) as error:
+        raise file_error(path, f"this is not a whole checkpoint ({error}); run Wannier90 again") from None
+    return mesh, gauge[np.argsort(mesh.order)], centres
+
+
+def _read_records(path: PathLike) -> list[np.ndarray]:
+    records = []
+    with FortranFile(path) as file, suppress(FortranEOFError):
+        while True:
+            records.append(file.read_record(np.uint8))
+    return records
+
+
+def _mesh(records: list[np.ndarray]) -> Mesh:
+    return Mesh.from_kpoints(records[8].view(float).reshape(-1, 3), records[7].view(np.int32))
+
+
+def _centres(records: list[np.ndarray]) -> np.ndarray:
+    return records[-2].view(float).reshape(-1, 3)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -79,6 +80,18 @@ def read_first_steps(path: PathLike, shape: tuple[int, int, int]) -> np.ndarray:
             cause = f"this neighbour is not on the {'×'.join(map(str, shape))} mesh"
             raise keywords.error(f"{cause}; run wannier90.x -pp and pw2wannier90.x again", line)
     return np.rint(steps).astype(int)
+
+
+def with_kpoints(text: str, kpoints: np.ndarray) -> str:
+    """Return an .nnkp for other k-points, each its own only neighbour. It serves for states, not overlaps."""
+    blocks = {
+        "kpoints": [str(len(kpoints)), *(f"{x:16.10f}{y:16.10f}{z:16.10f}" for x, y, z in kpoints)],
+        "nnkpts": ["1", *(f"{k} {k} 0 0 0" for k in range(1, len(kpoints) + 1))],
+    }
+    for name, rows in blocks.items():
+        block = "\n".join([f"begin {name}", *rows, f"end {name}"])
+        text = re.sub(f"begin {name}.*?end {name}", block, text, count=1, flags=re.DOTALL)
+    return text
 
 
 def _read_geometry(keywords: Keywords) -> tuple[np.ndarray, np.ndarray]:

@@ -42,7 +42,7 @@ def export_run(
 ) -> list[Path]:
     """Write Wannier90's files of a run under the name of its structure, and return their paths.
 
-    `functions` is "xsf" or "cube"; it runs two more jobs on the wavefunctions of the run. A file that is
+    `functions` is "xsf" or "cube"; it goes back to the wavefunctions of the run. A file that is
     there with the same content stays. If any other is in the way, nothing is written without `force`.
     """
     result = outcome(node)

@@ -1,0 +1,132 @@
+"""The calcfunctions that draw the functions of a run whose states are at the irreducible k-points only."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+from aiida import orm
+from aiida.engine import ExitCode, calcfunction
+
+from ..core.errors import InputError, RobustWannierError
+from ..core.links.wedge import Wedge
+from ..core.numerics.threads import use_threads
+from ..core.realspace import sum_functions
+from ..formats.chk import read_gauge
+from ..formats.isym import read_isym
+from ..formats.nnkp import with_kpoints
+from ..formats.unk import read_unk, unk_name
+from ..formats.volumes import Plot
+from .fingerprint import SOURCE_HASH
+from .gauge import SEEDNAME
+
+Folder = orm.FolderData | orm.RemoteData
+
+
+@calcfunction
+def list_irreducible_kpoints(nnkp_file: orm.SinglefileData, symmetry: Folder) -> Any:
+    """Return an .nnkp with which pw2wannier90.x takes the k-points of an .isym for a whole mesh."""
+    try:
+        text = with_kpoints(nnkp_file.get_content(mode="r"), _read_wedge(symmetry).kpoints)
+    except (RobustWannierError, OSError) as error:
+        return ExitCode(RobustWannierError.exit_code, str(error), invalidates_cache=True)
+    return orm.SinglefileData(io.BytesIO(text.encode()), filename=f"{SEEDNAME}.nnkp")
+
+
+@calcfunction
+def draw_functions(
+    states: orm.RemoteData,
+    symmetry: Folder,
+    checkpoint: orm.FolderData,
+    structure: orm.StructureData,
+    parameters: orm.Dict,
+    source: str = SOURCE_HASH,
+) -> Any:
+    """Return the XSF or cube files that Wannier90 would make from the states of the whole mesh.
+
+    :param states: The UNK files of the irreducible k-points. They are fetched one at a time, and not stored.
+    :param symmetry: A folder with the .isym of the overlaps.
+    :param checkpoint: A folder with Wannier90's .chk.
+    :param parameters: Wannier90's keywords for a plot, and `spin`.
+    :param source: A hash of the package's code, for the cache. Leave it as it is.
+    """
+    functions = orm.FolderData()
+    try:
+        wedge = _read_wedge(symmetry)
+        # A daemon worker has one core, and shares the machine with other workers.
+        with TemporaryDirectory() as scratch, use_threads(1):
+            for path in _draw(Path(scratch), wedge, states, checkpoint, structure, parameters.get_dict()):
+                functions.base.repository.put_object_from_file(str(path), path.name)
+                path.unlink()
+    except (RobustWannierError, OSError, MemoryError) as error:
+        return ExitCode(RobustWannierError.exit_code, str(error) or repr(error), invalidates_cache=True)
+    return functions
+
+
+def _draw(
+    scratch: Path, wedge: Wedge, states: Folder, checkpoint: Folder, structure: Any, keywords: dict[str, Any]
+) -> Iterator[Path]:
+    plot, atoms = Plot.from_keywords(keywords), structure.get_ase()
+    with _fetcher(checkpoint) as fetch:
+        mesh, gauge, centres = read_gauge(fetch(f"{SEEDNAME}.chk"))
+    chosen = np.array(plot.numbers or range(1, len(centres) + 1)) - 1
+    if chosen.max() >= len(centres):
+        raise InputError(f"wannier_plot_list names function {chosen.max() + 1}, but there are {len(centres)}")
+    spinors, down = wedge.operations.spins is not None, keywords.get("spin") == "down"
+
+    def zeros(count: int, kind: type) -> np.ndarray:
+        # The sums take about as much room as the plots. A full disk must show here, and not as a bus error.
+        with (scratch / "sums").open("wb") as file:
+            for _ in range(0, count, 2**16):
+                np.zeros(2**16, kind).tofile(file)
+        return np.memmap(scratch / "sums", kind, shape=(count,))
+
+    with _fetcher(states) as fetch:
+
+        def read_states(kpoint: int) -> np.ndarray:
+            return read_unk(fetch(unk_name(kpoint, spinors, down)), wedge.num_bands, spinors)
+
+        grid = read_states(0).shape[2:]
+        boxes = [plot.box(atoms, grid, centre) for centre in centres[chosen]]
+        functions = sum_functions(wedge, mesh, gauge[..., chosen], read_states, grid, boxes, zeros)
+        for number, function in zip(chosen, functions, strict=True):
+            path = scratch / f"{SEEDNAME}_{number + 1:05d}.{'cube' if plot.cube else 'xsf'}"
+            plot.write(path, atoms, function, grid, centres[number])
+            yield path
+
+
+def _read_wedge(symmetry: Folder) -> Wedge:
+    """The two spins of a magnet have the same operations and k-points."""
+    with _fetcher(symmetry) as fetch:
+        return read_isym(fetch(f"{SEEDNAME}.isym"))[0]
+
+
+@contextmanager
+def _fetcher(folder: Folder) -> Iterator[Callable[[str], Path]]:
+    """Yield a function that copies a file here, in place of the one before. It keeps one connection."""
+    with TemporaryDirectory() as scratch, ExitStack() as stack:
+        if isinstance(folder, orm.RemoteData):
+            transport = stack.enter_context(folder.get_authinfo().get_transport())
+
+        def fetch(name: str) -> Path:
+            for earlier in Path(scratch).iterdir():
+                earlier.unlink()
+            path = Path(scratch, name)
+            try:
+                if isinstance(folder, orm.RemoteData):
+                    transport.getfile(str(PurePosixPath(folder.get_remote_path(), name)), str(path))
+                else:
+                    path.write_bytes(folder.base.repository.get_object_content(name, "rb"))
+            except OSError as error:
+                raise InputError(
+                    f"{name} cannot be copied from {type(folder).__name__}<{folder.pk}> ({error}); "
+                    "if it is lost, run again and keep it"
+                ) from None
+            return path
+
+        yield fetch
