@@ -37,8 +37,8 @@ class FunctionsWorkChain(WorkChain):
         super().define(spec)
         spec.expose_inputs(Pw2wannier90BaseWorkChain, namespace="pw2wannier90")
         optional = {"required": False, "populate_defaults": False}
-        spec.expose_inputs(Wannier90BaseWorkChain, namespace="wannier90", namespace_options=optional)
         spec.input_namespace("irreducible", help="In place of `wannier90`, after `irr_bz`.", **optional)
+        spec.expose_inputs(Wannier90BaseWorkChain, namespace="wannier90", namespace_options=optional)
         for name, kind, text in (
             ("symmetry", (orm.FolderData, orm.RemoteData), "The .isym of the overlaps."),
             ("checkpoint", orm.FolderData, "Wannier90's .chk."),
