@@ -20,7 +20,7 @@ from . import files, libyaml, polling, queries, rows, steps
 from .patches import apply
 from .schemas import share_schemas
 
-SWITCH = "AIIDA_ROBUSTWANNIER_PLAIN_ENGINE"
+SWITCH = "ROBUSTWANNIER_PLAIN_ENGINE"
 KNOWN_VERSIONS = ((aiida, "2.9."), (plumpy, "0.26."))
 KNOWN_STORAGES = ("core.sqlite_dos", "core.psql_dos")
 # Objects made between two searches for garbage. At Python's 700, the searches are a fifth of AiiDA's time.
