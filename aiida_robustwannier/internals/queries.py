@@ -8,7 +8,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from aiida import orm
@@ -51,10 +51,8 @@ def _links(
         entity.MODEL_CLASS, entity.LINK_CLASS, types, outgoing, bool(link_label_filter), only_uuid
     )
     rows = session.execute(statement, {"pk": node.pk, "pattern": link_label_filter}).all()
-    links = [
-        orm.LinkTriple(str(other) if only_uuid else _to_node(other, node.backend), LinkType(kind), label)
-        for other, kind, label in rows
-    ]
+    convert: Any = str if only_uuid else partial(_to_node, backend=node.backend)
+    links = [orm.LinkTriple(convert(other), LinkType(kind), label) for other, kind, label in rows]
     # Which other classes count as this one is for AiiDA to say.
     if node_class and any(type(link.node) is not node_class for link in links):
         return original(self, node_class, link_type, link_label_filter, link_direction, only_uuid)

@@ -47,7 +47,7 @@ def keep_rows_after_commit(session: Any, undo: ExitStack) -> None:
 def _read_field(original: Any, self: Any, item: str) -> Any:
     if (model := vars(self).get("_model")) is None:
         return original(self, item)
-    state = instance_state(model)
+    state: Any = instance_state(model)
     if state.key is None or (item in FIXED_FIELDS and item in state.dict):
         return getattr(model, item)
     statement, session = _select_field(state.mapper, item), self.session
@@ -62,7 +62,8 @@ def _read_field(original: Any, self: Any, item: str) -> Any:
 @replaces(f"{ORM}.utils", "ModelWrapper._flush")
 def _write_fields(original: Any, self: Any, fields: Any = ()) -> None:
     """Write the attributes or the extras that were changed in place. The column moves `mtime` itself."""
-    state, session = instance_state(self._model), self.session
+    state: Any = instance_state(self._model)
+    session = self.session
     alone = state.persistent and state.session is session and not (session.dirty or session.new)
     if not alone or set(fields) not in ({"attributes"}, {"extras"}):
         return original(self, fields)
