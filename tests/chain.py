@@ -1,6 +1,5 @@
 """Small crystals, and the real programs on AiiDA's test profile, for the tests of the AiiDA layer."""
 
-import re
 import shutil
 from pathlib import Path
 from unittest.mock import patch
@@ -18,11 +17,13 @@ from aiida_robustwannier.runs.launch import run_here
 from aiida_robustwannier.runs.localhost import ENVIRONMENT, own_computer
 from aiida_robustwannier.runs.profile import scripts_folder
 from aiida_robustwannier.workflows.base.capped import CappedWorkChain
+from aiida_robustwannier.workflows.pw.nodes import version_of
 from aiida_robustwannier.workflows.wannierize import WannierizeWorkChain
 
 DEBIAN_PSEUDOS = Path("/usr/share/wannier90/pseudo")
 COARSE_SCF = {"scf": {"kpoints_distance": 0.5}}
 NO_BANDS = {"compare_bands": False}
+WHOLE_MESH = NO_BANDS | {"route": "full_mesh"}
 
 
 def make_code(role, plugin=None, prepend_text="", executable=None):
@@ -131,7 +132,17 @@ def with_system(stage="scf", **keywords):
     return overrides
 
 
-def espresso_version(job):
-    return tuple(
-        int(part) for part in re.findall(r"\d+", job.outputs.output_parameters["creator_version"])[:2]
+def has_irr_bz(run):
+    """Return whether the Quantum ESPRESSO of a run can stay in the irreducible zone."""
+    return version_of(run.inputs.parent_folder.creator if "parent_folder" in run.inputs else scf_of(run)) >= (
+        7,
+        3,
     )
+
+
+def scf_of(run):
+    return jobs_of(run, "PwCalculation")[0]
+
+
+def routes_of(run):
+    return [attempt["route"] for attempt in report_of(run)["attempts"]]

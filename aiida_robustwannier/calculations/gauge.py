@@ -116,7 +116,7 @@ def _unpack(folder: Path, overlaps: Any, nnkp_file: Any, parameters: Mapping[str
     stems = list({name.rpartition(".")[0] for name in names if name.endswith((".mmn", ".immn"))})
     if len(stems) != 1:
         raise InputError(
-            f"the folder of overlaps must hold one .mmn or .immn, but it holds {', '.join(names) or 'nothing'}"
+            f"the folder of overlaps must hold one .mmn or .immn, but holds {', '.join(names) or 'nothing'}"
         )
     sources = {kind: (overlaps, name) for kind in EXTENSIONS if (name := f"{stems[0]}.{kind}") in names}
     if nnkp_file is not None:

@@ -14,6 +14,7 @@ from aiida_robustwannier.workflows.results import outcome
 from aiida_robustwannier.workflows.states import StatesWorkChain
 from tests.chain import (
     NO_BANDS,
+    WHOLE_MESH,
     cheap,
     jobs_of,
     launch,
@@ -32,7 +33,7 @@ RUNAWAY = 20
 
 
 def from_structure(**more):
-    return launch(silicon(), **cheap(overrides=with_system() | NO_BANDS) | more)
+    return launch(silicon(), **cheap(overrides=with_system() | WHOLE_MESH) | more)
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +50,7 @@ def start_at(stage, finished, **overrides):
         return launch(None, parent=nscf, overrides={"path_distance": 1.0} | overrides)
     if stage in ("nscf", "open_grid"):
         mesh = (3, 3, 3) if stage == "open_grid" else (2, 2, 2)
-        return launch(None, parent=scf, kmesh=mesh, overrides=NO_BANDS | overrides)
+        return launch(None, parent=scf, kmesh=mesh, overrides=NO_BANDS | {"route": "open_grid"} | overrides)
     codes = make_codes("gauge") if stage == "gauge" else None
     return launch(None, codes=codes, parent=nscf, overrides=NO_BANDS | overrides)
 
@@ -119,7 +120,8 @@ def test_each_mishap_of_each_stage_ends_the_run(finished, spoil, stage, mishap, 
 def test_a_run_survives_every_stage_failing_once_in_turn(spoil):
     for stage in ENDINGS:
         spoil(stage, "fails once")
-    run = from_structure(kmesh=(3, 3, 3), overrides=with_system(), codes=make_codes("open_grid", "gauge"))
+    overrides = with_system() | {"route": "open_grid"}
+    run = from_structure(kmesh=(3, 3, 3), overrides=overrides, codes=make_codes("open_grid", "gauge"))
     stages = stages_of(run)
     assert report_of(run)["continuous"]
     assert stages[:7] == ["scf", "scf", "bands", "bands", "open_grid", "nscf", "nscf"]

@@ -9,17 +9,19 @@ from ase import Atoms
 from aiida_robustwannier.calculations.structure import from_atoms
 from aiida_robustwannier.core.errors import InputError
 from aiida_robustwannier.workflows.pw.audit import why_void
+from aiida_robustwannier.workflows.pw.nodes import version_of
 from aiida_robustwannier.workflows.results import outcome
 from aiida_robustwannier.workflows.wannierize import WannierizeWorkChain
 from tests.chain import (
     NO_BANDS,
     cheap,
-    espresso_version,
+    has_irr_bz,
     jobs_of,
     launch,
     load_pseudos,
     make_codes,
     report_of,
+    routes_of,
     run_lean,
     silicon,
     stages_of,
@@ -44,7 +46,7 @@ def test_a_hubbard_u_changes_the_bands_or_is_refused():
         )
 
     run = scf_of(with_u)
-    if espresso_version(jobs_of(run, "PwCalculation")[0]) >= (7, 1):
+    if version_of(jobs_of(run, "PwCalculation")[0]) >= (7, 1):
         levels = [
             jobs_of(node, "PwCalculation")[0].outputs.output_band.get_bands() for node in (scf_of(plain), run)
         ]
@@ -95,7 +97,7 @@ def test_a_hybrid_gets_its_functions_from_the_scf_alone(hybrid):
     unfolded, whole = hybrid(), hybrid(codes=make_codes())
     later = ["wannier90_pp", "pw2wannier90", "wannier90"]
     stages = [stages_of(run) for run in (unfolded, whole)]
-    assert stages == [["scf", "open_grid", *later], ["scf", *later]]
+    assert stages == [["scf", *([] if has_irr_bz(whole) else ["open_grid"]), *later], ["scf", *later]]
     report = report_of(unfolded)
     assert report["spread"] == pytest.approx(report_of(whole)["spread"], rel=1e-3)
     assert (report["kmesh"], report["eta"]) == ([2, 2, 2], None)
@@ -106,10 +108,10 @@ def test_a_hybrid_gets_its_functions_from_the_scf_alone(hybrid):
         "another mesh": {"kmesh": (3, 3, 3)},
         "set nbnd to": {"selection": {"up_to": 2}},
         "leave out the tolerance": {"tolerance": 5},
-        "nosym and noinv": {"codes": make_codes()},
+        "nosym and noinv": {"codes": make_codes(), "overrides": {"route": "open_grid"}},
     }
     for remedy, choices in refusals.items():
-        refused = launch(None, parent=scf, overrides={}, **choices)
+        refused = launch(None, parent=scf, **{"overrides": {}} | choices)
         assert (refused.exit_status, outcome(refused).status, stages_of(refused)) == (406, "refused", [])
         assert remedy in refused.exit_message
 
@@ -128,11 +130,12 @@ def test_a_meta_gga_has_the_energies_of_its_scf_in_the_later_runs():
     assert [*bands, *nscf] == pytest.approx([*scf, *scf], abs=2e-3)
 
 
-def test_a_non_collinear_magnet_is_not_unfolded_however_its_moment_is_spelled():
+def test_a_non_collinear_magnet_does_not_go_through_open_grid_however_its_moment_is_spelled():
     hydrogen = Atoms("H", cell=[3.2, 3.2, 3.2], pbc=True)
     overrides = with_system(**{"NonColin": True, "Starting_Magnetization(1)": 0.9}) | NO_BANDS
     run = launch(
         hydrogen, pseudos=load_pseudos("H.pz-vbc.UPF"), cutoff=8, kmesh=(3, 3, 3), overrides=overrides
     )
     report = report_of(run)
-    assert (report["unfolded"], report["continuous"], len(report["spreads"])) == (False, True, 1)
+    assert (report["continuous"], len(report["spreads"]), why_void(run)) == (True, 1, None)
+    assert routes_of(run) == ["irr_bz" if has_irr_bz(run) else "full_mesh"]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from ase import Atoms
 
-from tests.chain import NO_BANDS, jobs_of, launch, load_pseudos, make_codes, report_of
+from tests.chain import WHOLE_MESH, has_irr_bz, jobs_of, launch, load_pseudos, report_of, routes_of, stages_of
 
 pytestmark = [pytest.mark.programs, pytest.mark.chain, pytest.mark.usefixtures("aiida_profile")]
 MESH = (3, 3, 3)
@@ -37,8 +37,16 @@ def test_the_bands_agree_on_the_mesh(run):
     assert wannier[0] == pytest.approx(dft[0, :4], abs=5e-3)
 
 
+def test_without_inversion_the_irreducible_states_are_computed_again_without_time_reversal(run):
+    if not has_irr_bz(run):
+        pytest.skip("this Quantum ESPRESSO has no irr_bz")
+    assert (routes_of(run), stages_of(run)[:3]) == (["irr_bz"], ["scf", "bands", "nscf"])
+    scf, _, nscf = jobs_of(run, "PwCalculation")
+    assert [job.inputs.parameters["SYSTEM"].get("noinv") for job in (scf, nscf)] == [None, True]
+
+
 def test_unfolding_gives_the_spread_of_the_full_mesh(run):
     scf = jobs_of(run, "PwCalculation")[0]
-    full = launch(None, codes=make_codes(), parent=scf, kmesh=MESH, overrides=NO_BANDS)
+    full = launch(None, parent=scf, kmesh=MESH, overrides=WHOLE_MESH)
     assert (report_of(run)["unfolded"], report_of(full)["unfolded"]) == (True, False)
     assert report_of(run)["spread"] == pytest.approx(report_of(full)["spread"], rel=1e-4)

@@ -18,10 +18,12 @@ from aiida_robustwannier.workflows.pw.nodes import mesh_node
 from tests.chain import (
     NO_BANDS,
     cheap,
+    has_irr_bz,
     jobs_of,
     launch,
     make_builder,
     report_of,
+    routes_of,
     silicon,
     with_system,
 )
@@ -130,11 +132,13 @@ def test_more_ranks_than_planes_give_the_result_of_one(serial):
         allowed |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
     options = Resources(ranks=16, options={"environment_variables": allowed}).job_options()
     overrides = with_system() | NO_BANDS
+    if has_irr_bz(serial):  # With it pw2wannier90.x fails in pools, so they must be dropped.
+        overrides["pw2wannier90"] = {"pw2wannier90": {"settings": {"cmdline": ["-nk", "2"]}}}
     run = launch(
         silicon(), codes=find_codes(mpi=True), overrides=overrides, options=options, **cheap(**FEW_PLANES)
     )
     (overlaps,) = jobs_of(run, "Pw2wannier90Calculation")
     planes = jobs_of(run, "PwCalculation")[0].outputs.output_parameters["smooth_fft_grid"][2]
     assert 1 < overlaps.get_option("resources")["num_mpiprocs_per_machine"] <= planes < 16
-    assert report_of(run)["unfolded"]
+    assert routes_of(run) == ["irr_bz" if has_irr_bz(run) else "open_grid"]
     assert report_of(run)["spread"] == pytest.approx(report_of(serial)["spread"], rel=1e-5)

@@ -14,6 +14,8 @@ from aiida_robustwannier.workflows.results import STAGES, channels, current_stag
 from aiida_robustwannier.workflows.tight_binding import tight_binding_file
 from tests.chain import (
     NO_BANDS,
+    WHOLE_MESH,
+    has_irr_bz,
     jobs_of,
     launch,
     load_pseudos,
@@ -53,6 +55,7 @@ def test_silicon_gets_four_functions_on_its_bonds(run):
     report, atoms = report_of(run), run.outputs.structure.get_ase()
     assert report["spread"] == pytest.approx(6.42, abs=0.02)
     assert (len(atoms), report["kmesh"], report["unfolded"]) == (2, [4, 4, 4], True)
+    assert report["route"] == ("irr_bz" if has_irr_bz(run) else "open_grid")
     assert "primitive cell of 2" in report["structure_changes"][0]
     for centre in report["centres"]:
         both = atoms + type(atoms)("H", [centre])
@@ -86,16 +89,26 @@ def test_one_empty_band_is_computed_at_the_irreducible_points_only(nscf):
     assert nscf.outputs.output_band.get_bands().shape == (8, 5)
 
 
+def test_only_the_irreducible_overlaps_are_stored(run):
+    if not has_irr_bz(run):
+        pytest.skip("this Quantum ESPRESSO has no irr_bz")
+    made = traverse_graph([run.pk], links_forward=[LinkType.CALL_WORK, LinkType.CALL_CALC, LinkType.CREATE])
+    names = {name for pk in made["nodes"] for name in orm.load_node(pk).base.repository.list_object_names()}
+    assert "aiida.immn" in names
+    assert not {"aiida.mmn", "aiida.eig"} & names
+    assert "aiida.mmn" in run.outputs.wannier90_folder.listdir()
+
+
 def test_a_caller_can_read_the_outcome_the_stages_and_the_files(run):
     assert outcome(run) == ("ok", None, 0)
     assert current_stage(run) == "wannier90 on 4×4×4"
-    assert set(timings(run)) == set(STAGES)
+    assert set(timings(run)) == set(STAGES) - ({"open_grid"} if has_irr_bz(run) else set())
     files = channels(run)[""].wannier90_files.base.repository.list_object_names()
     assert {"aiida_hr.dat", "aiida_wsvec.dat", "aiida_centres.xyz", "aiida.chk"} <= set(files)
 
 
 def test_the_full_mesh_with_the_gauge_as_a_job_gives_the_same_spread_and_is_cleaned(run, scf):
-    overrides = NO_BANDS | {"clean_workdir": True}
+    overrides = WHOLE_MESH | {"clean_workdir": True}
     again = launch(None, codes=make_codes("gauge"), parent=scf, kmesh=(4, 4, 4), overrides=overrides)
     assert report_of(again)["spread"] == pytest.approx(report_of(run)["spread"], rel=1e-5)
     assert not report_of(again)["unfolded"]

@@ -13,8 +13,9 @@ from ..errors import InputError
 from ..mesh import Mesh
 from ..numerics.linalg import adjoint
 
-# Replicas whose distances agree to this, in Å, share an element. It is Wannier90's `ws_distance_tol`.
-REPLICA_TOLERANCE = 1e-5
+# Replicas whose distances agree to this, in Å, share an element. It is Wannier90's `ws_distance_tol`,
+# whose default of 1e-5 lies within the noise of the centres, and so breaks the ties that symmetry makes.
+REPLICA_TOLERANCE = 1e-3
 # The k-points are taken in batches of about this many complex numbers, which bounds the memory.
 BATCH = 2**22
 

@@ -9,6 +9,7 @@ import numpy as np
 from ase.geometry import is_minkowski_reduced
 from numpy.typing import ArrayLike
 
+from ...core.interpolation.hamiltonian import REPLICA_TOLERANCE
 from ...core.options import WINDOWS, Options
 from ...formats.handover import guided_input
 from .selection import Selection
@@ -19,7 +20,7 @@ CRYSTAL_SHELLS, VACUUM_SHELLS = 12, 120
 # Wannier90 starts at the minimum, and these let it confirm that.
 CONFIRMATION = {"num_iter": 20, "conv_window": 3, "conv_tol": 1e-7}
 # Wannier90's write_tb takes time as the square of the k-points, so the _tb.dat is made on export instead.
-FILES = {"write_hr": True, "write_xyz": True, "use_ws_distance": True}
+FILES = {"write_hr": True, "write_xyz": True, "use_ws_distance": True, "ws_distance_tol": REPLICA_TOLERANCE}
 # What follows from the selection and the gauge, and would make the steps disagree if it were overridden.
 RESERVED = (
     *("num_wann", "num_bands", "exclude_bands", "mp_grid", "spinors", "gamma_only", "length_unit"),

@@ -4,24 +4,28 @@ from math import exp, prod
 
 import numpy as np
 import pytest
+from ase.lattice import BCT, FCC, HEX, ORCC, ORCI, RHL
 from hypothesis import given
 from hypothesis import strategies as st
 
+from aiida_robustwannier.core.mesh import Mesh
 from aiida_robustwannier.workflows.base.exit_codes import ENDINGS
 from aiida_robustwannier.workflows.decisions.meshes import (
     MOST_KPOINTS,
     finer_mesh,
     mesh_from_distance,
     mesh_with_neighbours,
+    usable_mesh,
 )
-from aiida_robustwannier.workflows.decisions.planning import Goal, Plan, best_attempt, next_plan
+from aiida_robustwannier.workflows.decisions.planning import ROUTE_NAMES, Goal, Plan, best_attempt, next_plan
+from aiida_robustwannier.workflows.decisions.symmetry import keeps_grid, lattice_rotations
 
 GOAL = Goal(4 * np.eye(3), (True, True, True), tolerance=5, max_refinements=4, may_add_functions=True)
 PLAN = Plan([4, 4, 4], [0, 0, 0])
 
 
 def attempt(size=4, eta=None, **values):
-    record = {"kind": "insulator", "num_wann": 8, "entangled": False, "unfolded": False, "failure": None}
+    record = {"kind": "insulator", "num_wann": 8, "entangled": False, "route": "full_mesh", "failure": None}
     return record | {"kmesh": [size] * 3, "eta": eta} | values
 
 
@@ -40,7 +44,42 @@ def test_only_periodic_axes_get_k_points():
     ],
 )
 def test_a_mesh_that_has_neighbours_is_kept(cell, pbc, mesh):
-    assert mesh_with_neighbours(cell, pbc, mesh) == mesh
+    assert mesh_with_neighbours(cell, pbc, mesh) == usable_mesh(cell, pbc, mesh) == mesh
+
+
+@pytest.mark.parametrize(
+    ("lattice", "operations"),
+    [
+        (BCT(3, 5), 16),
+        (ORCC(3, 5, 4), 8),
+        (ORCI(3, 4, 5), 8),
+        (RHL(4, 70), 12),
+        (HEX(3, 5), 24),
+        (FCC(4), 48),
+    ],
+    ids=str,
+)
+def test_a_centred_lattice_gets_a_mesh_with_its_symmetry(lattice, operations):
+    cell, pbc = lattice.tocell().niggli_reduce()[0][:], (True,) * 3
+    rotations, least = lattice_rotations(cell, pbc), mesh_from_distance(cell, pbc, 0.3)
+    mesh = usable_mesh(cell, pbc, least)
+    assert (len(rotations), min(np.subtract(mesh, least)) >= 0) == (operations, True)
+    points = Mesh.regular(mesh).kpoints
+    moved = points @ rotations.swapaxes(1, 2)
+    assert moved * mesh == pytest.approx(np.rint(moved * mesh))
+    lengths = np.linalg.norm(moved @ np.linalg.inv(cell).T, axis=2)
+    assert lengths == pytest.approx(np.tile(lengths[0], (operations, 1)))
+
+
+def test_a_mesh_does_not_grow_for_symmetry_beyond_what_that_saves():
+    cell, pbc = BCT(3, 40).tocell().niggli_reduce()[0][:], (True,) * 3
+    least = mesh_from_distance(cell, pbc, 0.2)
+    assert usable_mesh(cell, pbc, least) == mesh_with_neighbours(cell, pbc, least)
+
+
+def test_a_shifted_mesh_keeps_the_symmetry_of_a_cube_and_not_that_of_fcc():
+    cube, fcc = (lattice_rotations(cell, (True,) * 3) for cell in (np.eye(3), 1 - np.eye(3)))
+    assert [keeps_grid(rotations, (4, 4, 4), (0.5, 0.5, 0.5)) for rotations in (cube, fcc)] == [True, False]
 
 
 def test_refinement_stops_where_the_programs_cannot_read_the_files():
@@ -77,10 +116,14 @@ def test_a_semimetal_with_no_gauge_is_treated_as_a_metal():
     assert next_plan(PLAN, [attempt(kind="semimetal", failure="ERROR_NOT_CONTINUOUS")], GOAL)[0].as_metal
 
 
-def test_unfolded_states_that_fail_are_computed_in_full_once():
-    failure = "ERROR_SUB_PROCESS_FAILED_PW2WANNIER90"
-    assert not next_plan(PLAN, [attempt(failure=failure, unfolded=True)], GOAL)[0].unfold
-    assert next_plan(PLAN, [attempt(failure=failure)], GOAL) is None
+def test_states_that_fail_take_each_later_route_once():
+    def after(route, goal=GOAL):
+        following = next_plan(PLAN, [attempt(failure="ERROR_SUB_PROCESS_FAILED_GAUGE", route=route)], goal)
+        return following and following[0].route
+
+    assert [after(route) for route in ROUTE_NAMES] == ["open_grid", "full_mesh", None]
+    hybrid = replace(GOAL, may_run_nscf=False)
+    assert [after(route, hybrid) for route in ROUTE_NAMES] == ["open_grid", None, None]
 
 
 def test_the_best_attempt_outlives_a_failed_job_but_not_the_finding_of_a_metal():
@@ -95,14 +138,14 @@ OUTCOMES = st.builds(
     failure=st.sampled_from([None, *ENDINGS]),
     kind=st.sampled_from(["insulator", "semimetal", "metal"]),
     entangled=st.booleans(),
-    unfolded=st.booleans(),
+    route=st.sampled_from([None, *ROUTE_NAMES]),
 )
 
 
 @given(st.lists(OUTCOMES, min_size=1, max_size=4), st.integers(0, 5))
 def test_the_attempts_end_whatever_each_of_them_gives(outcomes, refinements):
     plan, attempts, goal = PLAN, [], replace(GOAL, max_refinements=refinements)
-    for outcome in islice(cycle(outcomes), refinements + 3):
+    for outcome in islice(cycle(outcomes), refinements + 4):
         attempts.append(attempt(plan.kmesh[0], None if outcome["failure"] else 100.0, **outcome))
         if (following := next_plan(plan, attempts, goal)) is None:
             break

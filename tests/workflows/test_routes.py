@@ -1,0 +1,84 @@
+"""The work chain stays in the irreducible zone where that is right, and leaves it where it is not."""
+
+import pytest
+from ase import Atoms
+
+from aiida_robustwannier.core.errors import InputError
+from aiida_robustwannier.workflows.decisions.espresso import without_pools
+from tests.chain import (
+    NO_BANDS,
+    cheap,
+    has_irr_bz,
+    jobs_of,
+    launch,
+    load_pseudos,
+    make_builder,
+    make_codes,
+    report_of,
+    routes_of,
+    scf_of,
+    silicon,
+    stages_of,
+)
+
+pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("aiida_profile")]
+MESH = (3, 3, 3)
+LAST_JOBS = ["wannier90_pp", "pw2wannier90", "wannier90"]
+
+
+@pytest.fixture(scope="module")
+def run(aiida_profile):
+    run = launch(
+        silicon(), codes=make_codes(), overrides=NO_BANDS | {"scf": {"kpoints": MESH}}, **cheap(kmesh=MESH)
+    )
+    return run if has_irr_bz(run) else pytest.skip("this Quantum ESPRESSO has no irr_bz")
+
+
+def again(run, codes=None, **overrides):
+    other = launch(None, codes=codes, parent=scf_of(run), kmesh=MESH, overrides=NO_BANDS | overrides)
+    assert report_of(other)["spread"] == pytest.approx(report_of(run)["spread"], rel=1e-4)
+    return other
+
+
+def test_the_overlaps_come_straight_from_the_scf(run):
+    assert (routes_of(run), stages_of(run)) == (["irr_bz"], ["scf", *LAST_JOBS])
+
+
+def test_the_gauge_as_a_job_unfolds_them_for_wannier90(run):
+    assert routes_of(again(run, make_codes("gauge"))) == ["irr_bz"]
+
+
+def test_overlaps_that_fail_their_check_give_way_to_open_grid(run):
+    # The imaginary part of every overlap changes its sign.
+    spoil = "[ -f aiida.immn ] && awk 'NR > 2 && NF == 2 { $2 = -$2 } 1' aiida.immn > a && mv a aiida.immn"
+    other = again(run, pw2wannier90={"pw2wannier90": {"metadata": {"options": {"append_text": spoil}}}})
+    assert routes_of(other) == ["irr_bz", "open_grid"]
+    assert [step.exit_status for step in jobs_of(other, "gauge")] == [312, 0]
+
+
+def test_files_that_need_every_k_point_get_them(run):
+    other = again(
+        run, make_codes(), pw2wannier90={"pw2wannier90": {"parameters": {"inputpp": {"write_uHu": True}}}}
+    )
+    assert (routes_of(other), stages_of(other)) == (["full_mesh"], ["nscf", *LAST_JOBS])
+
+
+def test_a_mesh_without_the_symmetry_is_computed_whole_at_once_and_our_own_has_it(run):
+    cell = [[3, 0, 0], [0, 3, 0], [1.5, 1.5, 3.6]]
+    hydrogen = Atoms("H2", [[0, 0, -0.37], [0, 0, 0.37]], cell=cell, pbc=True)
+    overrides = NO_BANDS | {"scf": {"kpoints_distance": 1.0}, "kpoints_distance": 0.9}
+    ours = launch(
+        hydrogen, pseudos=load_pseudos("H.pz-vbc.UPF"), cutoff=8, keep_cell=True, overrides=overrides
+    )
+    assert (report_of(ours)["kmesh"], routes_of(ours)) == ([3, 3, 3], ["irr_bz"])
+    given = launch(None, parent=scf_of(ours), kmesh=(3, 3, 2), overrides=NO_BANDS)
+    assert (routes_of(given), stages_of(given)) == (["full_mesh"], ["nscf", *LAST_JOBS])
+
+
+def test_an_unknown_route_is_refused():
+    with pytest.raises(InputError, match="'ibz', and must be one of auto, irr_bz, open_grid, full_mesh"):
+        make_builder(silicon(), overrides={"route": "ibz"}, **cheap())
+
+
+def test_pools_are_dropped_however_they_are_spelled():
+    assert without_pools(["-nk", 4, "-pd", ".true.", "--npool 2"]) == ["-pd", ".true."]
