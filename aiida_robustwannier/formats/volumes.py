@@ -10,8 +10,6 @@ from typing import IO, Any
 
 import numpy as np
 from ase import Atoms
-from ase.io.cube import write_cube
-from ase.io.xsf import write_xsf
 
 from ..core.realspace import FIRST_POINT, Box, real_picture
 from .fortran import parse_integer, split_values
@@ -74,6 +72,10 @@ class Plot:
         self, path: Path, atoms: Atoms, function: np.ndarray, grid: tuple[int, ...], centre: np.ndarray
     ) -> None:
         """Write a function (components, ...) that is given in its `box`."""
+        # Importing `ase.io` takes up to half a second, which a run that plots nothing need not pay.
+        from ase.io.cube import write_cube
+        from ase.io.xsf import write_xsf
+
         values, steps = real_picture(function, self.component, self.signed), atoms.cell[:] / np.c_[list(grid)]
         origin = self.box(atoms, grid, centre).start @ steps
         with path.open("w") as file:
