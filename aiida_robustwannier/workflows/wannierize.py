@@ -31,7 +31,7 @@ from .localize import CHANNEL_OUTPUTS, LocalizeWorkChain
 from .ports import declare_inputs, declare_outputs
 from .pw.audit import audit, is_hybrid, refuse_hybrid
 from .pw.nodes import count_bands, mesh_node, stated_mesh, survey_electrons
-from .pw.parent import inputs_on_top_of
+from .pw.parent import inputs_on_top_of, on_fitting_grid
 from .states import StatesWorkChain
 from .steps import find_path
 
@@ -173,7 +173,9 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
     def run_bands(self) -> None:
         """Compute the DFT bands along the standard path."""
         inputs = inputs_on_top_of(self.ctx.parent, self.inputs.bands, self._path_bands)
-        inputs["pw"]["parameters"] = orm.Dict(inputs["pw"]["parameters"])
+        parameters = inputs["pw"]["parameters"]
+        parameters["SYSTEM"] = on_fitting_grid(self.ctx.parent.creator, parameters["SYSTEM"])
+        inputs["pw"]["parameters"] = orm.Dict(parameters)
         inputs["kpoints"] = find_path(self.ctx.structure, self.inputs.path_distance)
         self.tell(fit_pw_to_cell(inputs))
         self._give_up(self.launch(PwBaseWorkChain, inputs, "bands"))

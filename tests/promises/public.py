@@ -5,6 +5,7 @@ PACKAGES = ("", "models", "runs", "structures")
 
 NAMES = {
     "calculations.structure": "from_atoms",
+    "calculations.unfold": "unfold",
     "formats.amn": "read_amn write_amn",
     "formats.handover": "hand_over",
     "formats.hr": "read_hr write_hr",

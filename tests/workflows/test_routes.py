@@ -5,8 +5,10 @@ from ase import Atoms
 
 from aiida_robustwannier.core.errors import InputError
 from aiida_robustwannier.workflows.decisions.espresso import without_pools
+from aiida_robustwannier.workflows.pw.nodes import wavefunction_grid
 from tests.chain import (
     NO_BANDS,
+    WHOLE_MESH,
     cheap,
     has_irr_bz,
     jobs_of,
@@ -71,8 +73,15 @@ def test_a_mesh_without_the_symmetry_is_computed_whole_at_once_and_our_own_has_i
         hydrogen, pseudos=load_pseudos("H.pz-vbc.UPF"), cutoff=8, keep_cell=True, overrides=overrides
     )
     assert (report_of(ours)["kmesh"], routes_of(ours)) == ([3, 3, 3], ["irr_bz"])
-    given = launch(None, parent=scf_of(ours), kmesh=(3, 3, 2), overrides=NO_BANDS)
-    assert (routes_of(given), stages_of(given)) == (["full_mesh"], ["nscf", *LAST_JOBS])
+    # pw.x's own FFT grid lacks this lattice's symmetry too, and the finer one must change nothing.
+    scf, nscf = jobs_of(ours, "PwCalculation")
+    assert wavefunction_grid(scf) != wavefunction_grid(nscf)
+    whole = launch(None, parent=scf, kmesh=MESH, overrides=WHOLE_MESH)
+    assert report_of(ours)["spread"] == pytest.approx(report_of(whole)["spread"], rel=1e-5)
+    energies = [job.outputs.output_band.get_bands()[0] for job in (nscf, scf_of(whole))]
+    assert energies[0] == pytest.approx(energies[1], abs=1e-5)
+    given = launch(None, parent=scf_of(ours), kmesh=(3, 3, 2), overrides=NO_BANDS | {"max_jobs": 1})
+    assert len(scf_of(given).outputs.output_band.get_bands()) == 18
 
 
 def test_an_unknown_route_is_refused():

@@ -79,10 +79,15 @@ def why_never_unfold(system: Mapping[str, Any]) -> str | None:
         return reason
     if is_noncollinear_magnet(system):
         return "it does not know the symmetry of non-collinear magnets"
-    by_hand = any(f"nr{axis}{suffix}" in system for axis in "123" for suffix in ("", "s"))
-    if by_hand or system.get("ecutrho", np.inf) < 4 * system["ecutwfc"]:
+    if has_own_grid(system):
         return "it needs the FFT grid that pw.x chooses for four times the cutoff"
     return None
+
+
+def has_own_grid(system: Mapping[str, Any]) -> bool:
+    """Return whether a SYSTEM namelist sets the wavefunctions' FFT grid, by hand or by a low ecutrho."""
+    by_hand = any(f"nr{axis}{suffix}" in system for axis in "123" for suffix in ("", "s"))
+    return by_hand or system.get("ecutrho", np.inf) < 4 * system["ecutwfc"]
 
 
 def why_no_symmetry(system: Mapping[str, Any]) -> str | None:

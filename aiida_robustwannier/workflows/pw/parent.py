@@ -7,9 +7,10 @@ from typing import Any
 from aiida import orm
 
 from ..base.restart import plain
-from ..decisions.espresso import inherit_parameters
+from ..decisions.espresso import FIRST_WITH_IRR_BZ, has_own_grid, inherit_parameters
 from ..decisions.namelists import as_keywords, as_namelists
-from .nodes import calculation_of, count_bands, stated_mesh, wavefunction_grid
+from .nodes import calculation_of, count_bands, stated_mesh, version_of, wavefunction_grid
+from .symmetry import symmetry_of
 
 # What a run on top of a ground state takes from it, or from the work chain.
 INHERITED_PORTS = (
@@ -49,9 +50,27 @@ def inputs_on_top_of(folder: orm.RemoteData, own: Any, bands: int) -> dict[str, 
 def without_symmetry(parent: orm.CalcJobNode, system: dict[str, Any]) -> dict[str, Any]:
     """Return the SYSTEM namelist of a run that computes every k-point it is given."""
     # Without symmetry pw.x may take another FFT grid, which moves a meta-GGA's bands by tens of meV.
-    grids = {"": parent.outputs.output_parameters["fft_grid"], "s": wavefunction_grid(parent)}
-    sizes = {f"nr{axis}{name}": size for name, grid in grids.items() for axis, size in enumerate(grid, 1)}
-    return sizes | system | {"nosym": True, "noinv": True}
+    grids = _grid_keywords(parent.outputs.output_parameters["fft_grid"], wavefunction_grid(parent))
+    return grids | on_fitting_grid(parent, system) | {"nosym": True, "noinv": True}
+
+
+def on_fitting_grid(parent: Any, system: dict[str, Any], *, for_states: bool = False) -> dict[str, Any]:
+    """Return the SYSTEM namelist with room for an FFT grid on which irr_bz can rotate the wavefunctions.
+
+    Only the nscf needs them on that grid, which changes no state. The density's grid must hold it, and does
+    move the energies a little, so every run on top of the parent gets the same.
+    """
+    if has_own_grid(system) or version_of(parent) < FIRST_WITH_IRR_BZ:
+        return system
+    if (symmetry := symmetry_of(parent)) is None or (fitting := symmetry.fitting_grid) is None:
+        return system
+    own = parent.outputs.output_parameters["fft_grid"]
+    dense, smooth = list(map(max, own, fitting)), fitting if for_states else symmetry.fft_grid
+    if (dense, smooth) == (own, symmetry.fft_grid):
+        return system
+    # pw.x keeps the two grids apart only above four times the cutoff.
+    cutoff = max(system.get("ecutrho", 0), 4.000001 * system["ecutwfc"])
+    return system | _grid_keywords(dense, smooth) | {"ecutrho": cutoff}
 
 
 def what_it_lacks(parent: Any, mesh: orm.KpointsData, bands: int, empty: bool) -> tuple[str, str] | None:
@@ -71,3 +90,8 @@ def what_it_lacks(parent: Any, mesh: orm.KpointsData, bands: int, empty: bool) -
     if settings.get("gamma_only"):
         return "the scf kept half of each wavefunction", "leave gamma_only out of its settings"
     return None
+
+
+def _grid_keywords(dense: list[int], smooth: list[int]) -> dict[str, int]:
+    grids = {"": dense, "s": smooth}
+    return {f"nr{axis}{name}": size for name, grid in grids.items() for axis, size in enumerate(grid, 1)}

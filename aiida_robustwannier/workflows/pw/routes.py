@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from math import prod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from aiida import orm
 
@@ -15,6 +15,7 @@ from ...parsers.text import retrieved_text
 from ..base.exit_codes import explain_failure
 from ..decisions.espresso import (
     FIRST_WITH_IRR_BZ,
+    has_own_grid,
     pays_to_unfold,
     why_no_symmetry,
     why_not_unfold,
@@ -24,11 +25,12 @@ from ..decisions.hamiltonian import has_spinors
 from ..decisions.namelists import is_set
 from ..decisions.planning import FULL_MESH, IRR_BZ, OPEN_GRID
 from .nodes import lists_whole_mesh, system_of, version_of, wavefunction_grid
-from .parent import inputs_on_top_of, without_symmetry
-from .symmetry import symmetry_of
+from .parent import inputs_on_top_of, on_fitting_grid, without_symmetry
+from .symmetry import Symmetry, symmetry_of
 
 # In GB. It fits beside other work on a common node.
 DEFAULT_MEMORY = 8.0
+UNFIT_GRID = "the crystal's symmetry does not map the FFT grid on to itself"
 
 
 class Route:
@@ -83,28 +85,30 @@ class IrreducibleZone(Route):
         parent = inputs.parent_folder.creator
         if version_of(parent) < FIRST_WITH_IRR_BZ:
             return "it needs Quantum ESPRESSO 7.3 or later"
-        if reason := why_no_symmetry(_nscf_system(inputs, bands)):
+        if reason := why_no_symmetry(system := _nscf_system(inputs, bands)):
             return reason
         if (symmetry := symmetry_of(parent)) is None:
             return f"job {parent.pk} kept no record of its symmetry"
+        grid = symmetry.fitting_grid
+        if grid != symmetry.fft_grid and (grid is None or has_own_grid(system)):
+            return UNFIT_GRID
         return symmetry.misfit(inputs.kpoints, of_lattice=True) or (
             self.flaw(parent) if at_any_cost else None
         )
 
     def flaw(self, job: Any) -> str | None:
-        # pw2wannier90.x 7.3 to 7.5 leaves the projections of a time-reversed scalar state unconjugated.
-        system, symmetry = system_of(job), symmetry_of(job)
-        if is_set(system, "noinv") or has_spinors(system):
-            return None
-        if symmetry is not None and (symmetry.has_inversion or not symmetry.augmented):
-            return None
-        return "ultrasoft and PAW potentials need noinv in a crystal without inversion"
+        system, symmetry = system_of(job), cast(Symmetry, symmetry_of(job))
+        if symmetry.fitting_grid != symmetry.fft_grid:
+            return UNFIT_GRID
+        if _needs_noinv(symmetry, system) and not symmetry.has_inversion:
+            return "ultrasoft and PAW potentials need noinv in a crystal without inversion"
+        return None
 
     def system(self, parent: Any, system: dict[str, Any]) -> dict[str, Any]:
-        symmetry = symmetry_of(parent)
+        symmetry = cast(Symmetry, symmetry_of(parent))
+        system = on_fitting_grid(parent, system, for_states=True)
         # The nscf's own keywords can take the inversion away. Where it stays, noinv costs nothing.
-        is_safe = has_spinors(system) or (symmetry is not None and not symmetry.augmented)
-        return system if is_safe else system | {"noinv": True}
+        return system | {"noinv": True} if _needs_noinv(symmetry, system) else system
 
     def settings(self, given: dict[str, Any]) -> dict[str, Any]:
         # With irr_bz each pool would look for all k-points among its own.
@@ -136,7 +140,9 @@ class OpenGrid(Route):
         memory = inputs.open_grid.get("max_memory", orm.Float(DEFAULT_MEMORY)).value
         if reason := why_not_unfold(system, shape, system["nbnd"], wavefunction_grid(parent), memory):
             return reason
-        return None if (symmetry := symmetry_of(parent)) is None else symmetry.misfit(inputs.kpoints)
+        if (symmetry := symmetry_of(parent)) is None:
+            return None
+        return symmetry.misfit(inputs.kpoints) if symmetry.fitting_grid == symmetry.fft_grid else UNFIT_GRID
 
     def fault(self, job: Any, source: Any, mesh: orm.KpointsData) -> str | None:
         if failure := super().fault(job, source, mesh):
@@ -160,6 +166,11 @@ ROUTES = {route.name: route for route in (IrreducibleZone(), OpenGrid(), Route()
 def route_of(folder: orm.RemoteData) -> Route:
     """Return the route that made the states in a folder."""
     return next(route for route in ROUTES.values() if route.made(folder))
+
+
+def _needs_noinv(symmetry: Symmetry, system: Mapping[str, Any]) -> bool:
+    """pw2wannier90.x 7.3 to 7.5 leaves the projections of a time-reversed scalar state unconjugated."""
+    return symmetry.augmented and not (has_spinors(system) or is_set(system, "noinv"))
 
 
 def _nscf_system(inputs: Any, bands: int) -> dict[str, Any]:

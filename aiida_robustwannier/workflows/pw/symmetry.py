@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ..decisions.symmetry import keeps_grid
+from ..decisions.symmetry import keeps_grid, symmetric_fft_grid
 from .nodes import wavefunction_grid
 
 XML = "data-file-schema.xml"
@@ -20,6 +20,8 @@ class Symmetry:
 
     crystal: np.ndarray
     lattice: np.ndarray
+    translations: np.ndarray
+    """(n, 3), those of the crystal's rotations."""
     fft_grid: list[int]
     augmented: bool
     """A pseudopotential is ultrasoft or PAW."""
@@ -29,8 +31,13 @@ class Symmetry:
         """Whether -k is reached without time reversal."""
         return bool((self.crystal == -np.eye(3)).all(axis=(1, 2)).any())
 
+    @property
+    def fitting_grid(self) -> list[int] | None:
+        """The FFT grid on which the wavefunctions can be rotated. pw.x's own need not be one."""
+        return symmetric_fft_grid(self.crystal, self.translations, self.fft_grid)
+
     def misfit(self, mesh: Any, *, of_lattice: bool = False) -> str | None:
-        """Return which grid the rotations do not keep.
+        """Return a sentence if the rotations do not keep the mesh.
 
         pw.x reduces a mesh by the lattice's rotations first, and can leave it where those do.
         """
@@ -38,8 +45,6 @@ class Symmetry:
             return (
                 f"the {'lattice' if of_lattice else 'crystal'}'s symmetry does not map the mesh on to itself"
             )
-        if not keeps_grid(self.crystal.swapaxes(1, 2), self.fft_grid):
-            return "the crystal's symmetry does not map the FFT grid on to itself"
         return None
 
 
@@ -51,10 +56,14 @@ def symmetry_of(job: Any) -> Symmetry | None:
             for _, element in ElementTree.iterparse(stream):
                 augmented |= element.tag in ("uspp", "paw") and (element.text or "").strip() == "true"
                 if element.tag == "symmetries":
-                    entries = [rotation.text or "" for rotation in element.iter("rotation")]
-                    lattice = np.array(" ".join(entries).split(), float).reshape(-1, 3, 3).swapaxes(1, 2)
+                    lattice = _numbers(element, "rotation").reshape(-1, 3, 3).swapaxes(1, 2)
+                    translations = _numbers(element, "fractional_translation").reshape(-1, 3)
                     crystal = lattice[: int(element.findtext("nsym", ""))]
-                    return Symmetry(crystal, lattice, wavefunction_grid(job), augmented)
+                    return Symmetry(crystal, lattice, translations, wavefunction_grid(job), augmented)
     except (OSError, ValueError, ElementTree.ParseError):
         pass
     return None
+
+
+def _numbers(element: ElementTree.Element, tag: str) -> np.ndarray:
+    return np.array(" ".join(child.text or "" for child in element.iter(tag)).split(), float)
