@@ -51,7 +51,8 @@ def first_route(inputs: Any) -> str:
     """Return the route to try first. The irreducible zone gives overlaps and nothing else."""
     if "route" in inputs and inputs.route.value not in ("auto", IRR_BZ):
         return inputs.route.value
-    asked = as_namelists(inputs.pw2wannier90.pw2wannier90.get("parameters", {})).get("INPUTPP", {})
+    job = inputs.get("pw2wannier90", {}).get("pw2wannier90", {})
+    asked = as_namelists(job.get("parameters", {})).get("INPUTPP", {})
     return OPEN_GRID if any(is_set(asked, keyword) for keyword in NEED_WHOLE_MESH) else IRR_BZ
 
 

@@ -37,7 +37,7 @@ def error_at_gamma(outputs, bands):
 
 @pytest.fixture(scope="module")
 def ferromagnet(aiida_profile):
-    oxygen = Atoms("O2", [[0, 0, 0], [0, 0, 1.23]], cell=[3.6, 3.6, 4.6], pbc=True, magmoms=[1, 1])
+    oxygen = Atoms("O2", [[0, 0, -0.615], [0, 0, 0.615]], cell=[3.6, 3.6, 4.6], pbc=True, magmoms=[1, 1])
     overrides = SHORT_PATH | {
         "scf": {"kpoints": (3, 3, 2), "pw": {"parameters": {"SYSTEM": {"ecutrho": 130}}}}
     }
