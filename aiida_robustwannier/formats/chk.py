@@ -49,7 +49,7 @@ def _read_records(path: PathLike) -> list[np.ndarray]:
 
 
 def _mesh(records: list[np.ndarray]) -> Mesh:
-    return Mesh.from_kpoints(records[8].view(float).reshape(-1, 3), records[7].view(np.int32))
+    return Mesh.from_kpoints(records[8].view(float).reshape(-1, 3), records[7].view(np.int32).tolist())
 
 
 def _centres(records: list[np.ndarray]) -> np.ndarray:

@@ -18,6 +18,8 @@ from .win import format_keywords
 
 # Cells along each periodic axis. Three hold a function whole wherever in the home cell it lies.
 SUPERCELL = 3
+# In cells. A cube's ends are rounded to the grid, and Wannier90's supercell ends two points early.
+MARGIN = 0.2
 COMPONENTS = {"up": 0, "down": 1}
 
 
@@ -59,7 +61,7 @@ class Plot:
         """Return the points at which a function is plotted: those near its centre, or a supercell."""
         middle, sizes = atoms.cell.scaled_positions(centre), np.array(grid)
         if self.cube:
-            reach = self.radius / (atoms.cell.lengths() ** 2 * atoms.cell.reciprocal().lengths())
+            reach = self._reach(atoms)
             return Box(np.floor((middle - reach) * sizes).astype(int), np.ceil(2 * reach * sizes).astype(int))
         cells = np.array(self.supercell or np.where(atoms.pbc, SUPERCELL, 1))
         start = FIRST_POINT - cells // 2 * sizes
@@ -67,6 +69,14 @@ class Plot:
             # Across a vacuum, further cells hold only copies, and the home cell may cut the function in two.
             start = np.where(atoms.pbc, start, np.rint((middle - 0.5) * sizes).astype(int))
         return Box(start, cells * sizes)
+
+    def cells_for_wannier90(self, atoms: Atoms, centres: list[list[float]]) -> list[int]:
+        """Return a supercell that holds each cube. Beyond its own, Wannier90 stops or plots another cell."""
+        if not self.cube:
+            return [SUPERCELL] * 3
+        middles, reach = atoms.cell.scaled_positions(np.array(centres)), self._reach(atoms) + MARGIN
+        below, above = np.ceil(reach - middles.min(axis=0)), np.ceil(reach + middles.max(axis=0))
+        return np.maximum(2 * below, 2 * above - 1).astype(int).tolist()
 
     def write(
         self, path: Path, atoms: Atoms, function: np.ndarray, grid: tuple[int, ...], centre: np.ndarray
@@ -95,6 +105,10 @@ class Plot:
                 shown = _atoms_near(atoms, centre, self.scale * self.radius)
             shown.set_cell(steps * np.c_[list(values.shape)])
             write_cube(file, shown, values, origin, "A Wannier function, by aiida-robustwannier")
+
+    def _reach(self, atoms: Atoms) -> np.ndarray:
+        """Return half the edges of a cube, in cells, by Wannier90's rule."""
+        return self.radius / (atoms.cell.lengths() ** 2 * atoms.cell.reciprocal().lengths())
 
 
 def _read_supercell(text: str) -> list[int]:

@@ -11,8 +11,9 @@ from aiida.engine import ExitCode, ProcessBuilder, ToContext, WorkChain, calcfun
 from ..calculations.functions import draw_functions, list_irreducible_kpoints
 from ..calculations.gauge import SEEDNAME
 from ..core.errors import InputError
-from ..formats.volumes import SUPERCELL
+from ..formats.volumes import Plot
 from ..internals.private import update_builder
+from ..parsers.wannier90 import read_log
 from .base.exit_codes import declare_exit_codes, passed_on, stage_failed
 from .base.restart import plain
 from .decisions.keywords import FILES
@@ -159,8 +160,10 @@ def _plot_keywords(job: Any, file_format: str, channel: str) -> dict[str, Any]:
 
 def _whole_mesh_inputs(pw2wannier90: Any, wannier90: Any, keywords: dict[str, Any]) -> dict[str, Any]:
     namelist = pw2wannier90.inputs.parameters["INPUTPP"] | {"write_unk": True, "write_mmn": False}
+    centres = [[x or 0.0 for x in centre] for centre in read_log(wannier90).centres]
+    cells = Plot.from_keywords(keywords).cells_for_wannier90(wannier90.inputs.structure.get_ase(), centres)
     plot = _same_job(wannier90, "structure", "kpoints", "projections") | {
-        "parameters": orm.Dict({"wannier_plot_supercell": SUPERCELL} | keywords),
+        "parameters": orm.Dict({"wannier_plot_supercell": cells} | keywords),
         "remote_input_folder": wannier90.outputs.remote_folder,
     }
     return {"pw2wannier90": _states_inputs(pw2wannier90, namelist), "wannier90": {"wannier90": plot}}

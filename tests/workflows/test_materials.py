@@ -24,6 +24,7 @@ from tests.chain import (
     silicon,
 )
 from tests.promises.keys import lost_keys
+from tests.workflows.drawn import check_drawn
 
 pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("aiida_profile")]
 SHORT_PATH = {"scf": {"kpoints_distance": 0.6}, "path_distance": 0.4}
@@ -53,6 +54,11 @@ def test_both_spins_are_exported_each_with_its_own_hamiltonian(ferromagnet, tmp_
         dft = channels(ferromagnet)[spin].dft_bands.get_bands()[0, :count]
         assert read_hr(path).bands(np.zeros((1, 3)))[0] == pytest.approx(dft, abs=5e-3)
         assert len(list(tmp_path.glob(f"*_{spin}.chk"))) == 1
+
+
+def test_spin_down_is_drawn_from_its_own_states(ferromagnet):
+    # The augmentation is not drawn, so the norm is not 1.
+    check_drawn(ferromagnet, "cube", "down", weights=(0.75, 1.05))
 
 
 def test_both_spins_are_plotted_from_one_zero(ferromagnet):
@@ -113,6 +119,7 @@ def test_spinors_keep_time_reversal_when_they_are_unfolded_without_inversion(tmp
     split_off = np.diff(run.outputs.wannier_bands.get_bands()[0])[3]
     assert split_off == pytest.approx(0.05, abs=0.005)
     assert report["eta"] < 120
+    check_drawn(run, "xsf")
 
 
 def test_a_sheet_has_one_k_point_across_its_vacuum():

@@ -25,6 +25,7 @@ from tests.chain import (
     run_lean,
     silicon,
 )
+from tests.workflows.drawn import check_drawn
 
 pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("aiida_profile")]
 
@@ -163,12 +164,9 @@ def test_a_failed_program_gives_its_stage_and_its_own_words(scf):
     assert "guess not implemented" in outcome(failed).reason
 
 
+@pytest.mark.chain
 def test_the_functions_are_written_on_a_grid(run):
-    plot = run_lean(FunctionsWorkChain.get_builder_from_run(run, "cube"))
-    assert plot.is_finished_ok, plot.exit_message
-    assert plot.outputs.functions.base.repository.list_object_names() == [
-        f"aiida_0000{n}.cube" for n in "1234"
-    ]
+    check_drawn(run, "cube")
 
 
 def rerun_pw2wannier90(run, prepend_text, **options):
