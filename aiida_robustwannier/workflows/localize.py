@@ -79,7 +79,7 @@ class LocalizeWorkChain(CappedWorkChain):
     def run_wannier90_pp(self) -> ExitCode | None:
         """Let Wannier90 choose the neighbours of the k-points."""
         computed = count_bands(self.inputs.mesh_bands)
-        keywords = setup_keywords(self._selection, computed, self._mesh[0], self.inputs.structure.pbc)
+        keywords = setup_keywords(self._selection, computed, self._mesh[0], self.inputs.structure.cell)
         inputs = self._wannier90_inputs()
         job = inputs["wannier90"]
         job["parameters"] = orm.Dict(keywords | _contents(job, "parameters"))

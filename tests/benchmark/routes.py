@@ -47,6 +47,14 @@ CASES = {
     "Si": Case(
         "Si, spin-orbit", bulk("Si", a=5.43), {"Si": "Si_r.upf"}, 14, (4, 4, 4), {"spin": "spin-orbit"}
     ),
+    "NH2": Case(
+        "NH2, magnetic insulator",
+        Atoms("NH2", [[0, 0, 0], [0.8, 0, 0.64], [-0.8, 0, 0.64]], cell=[4.2, 3.6, 3.8]),
+        {"N": "N.pbe-n-rrkjus_psl.1.0.0.UPF", "H": "H.pbe-rrkjus.UPF"},
+        22,
+        (3, 4, 4),
+        {"magnetic_moments": {"N": 1.0, "H": 0.0}},
+    ),
     "O2": Case(
         "O2, magnetic insulator",
         Atoms("O2", [[0, 0, 0], [0, 0, 1.23]], cell=[3.6, 3.6, 4.6]),

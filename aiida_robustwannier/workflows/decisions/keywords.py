@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 from ...core.interpolation.hamiltonian import REPLICA_TOLERANCE
 from ...core.options import WINDOWS, Options
 from ...formats.handover import guided_input
+from ...formats.neighbours import choose_steps
 from .selection import Selection
 
-# The search costs time in proportion to its shells. A crystal's neighbours lie in the first few, but
-# those across a vacuum lie beyond many shells in the plane.
-CRYSTAL_SHELLS, VACUUM_SHELLS = 12, 120
+# The search costs time in proportion to its shells, so it gets those that we expect it to need and one
+# more. Where we expect it to fail, it gets enough to reach across a vacuum.
+SPARE_SHELLS, MANY_SHELLS = 1, 120
 # Wannier90 starts at the minimum, and these let it confirm that.
 CONFIRMATION = {"num_iter": 20, "conv_window": 3, "conv_tol": 1e-7}
 # Wannier90's write_tb takes time as the square of the k-points, so the _tb.dat is made on export instead.
@@ -41,12 +42,13 @@ def band_keywords(selection: Selection) -> dict[str, Any]:
 
 
 def setup_keywords(
-    selection: Selection, computed: int, mesh: Sequence[int], pbc: Sequence[bool]
+    selection: Selection, computed: int, mesh: Sequence[int], cell: ArrayLike
 ) -> dict[str, Any]:
     """Return the keywords of `wannier90.x -pp`, for `computed` bands on the mesh."""
     used = range(selection.first_band, selection.first_band + selection.num_bands)
     excluded = [band for band in range(1, computed + 1) if band not in used]
-    keywords = {"mp_grid": list(mesh), "search_shells": CRYSTAL_SHELLS if all(pbc) else VACUUM_SHELLS}
+    needed = choose_steps(np.array(cell), (mesh[0], mesh[1], mesh[2]))[1]
+    keywords = {"mp_grid": list(mesh), "search_shells": needed + SPARE_SHELLS if needed else MANY_SHELLS}
     return band_keywords(selection) | keywords | ({"exclude_bands": excluded} if excluded else {})
 
 
