@@ -5,7 +5,7 @@ import subprocess
 import numpy as np
 
 from aiida_robustwannier import wannierize
-from aiida_robustwannier.core.interpolation.hamiltonian import real_space_hamiltonian
+from aiida_robustwannier.core.interpolation.hamiltonian import REPLICA_TOLERANCE, real_space_hamiltonian
 from aiida_robustwannier.formats.amn import write_amn
 from aiida_robustwannier.formats.handover import guided_input
 from aiida_robustwannier.formats.hr import read_hr
@@ -19,6 +19,7 @@ def run_wannier90(folder, overlaps, result, steps):
     """Return Wannier90's Hamiltonian, its centres, and its bands along a line from Γ."""
     guides = guided_input(result.report.centres)
     outputs = {"write_hr": True, "write_xyz": True, "bands_plot": True, "bands_num_points": PATH_POINTS}
+    outputs["ws_distance_tol"] = REPLICA_TOLERANCE
     write_seedname(folder / "x", overlaps, parameters=guides.parameters | outputs | {"num_iter": steps})
     write_amn(folder / "x.amn", result.gauge, overlaps.mesh)
     path = ["begin kpoint_path", "G 0 0 0 E {} {} {}".format(*PATH_END), "end kpoint_path"]
