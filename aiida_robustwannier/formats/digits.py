@@ -46,6 +46,23 @@ def format_complex(values: np.ndarray, out: np.ndarray) -> None:
     out[..., -1] = ord("\n")
 
 
+def format_exponential(values: np.ndarray) -> np.ndarray:
+    """Return the bytes (..., 16) of finite numbers, as " %15.8E" does. Those below 1e-99 become zero."""
+    size = np.where(np.abs(values) < 1e-99, 0, np.abs(values))
+    power = np.floor(np.log10(size, out=np.zeros_like(size), where=size > 0)).astype(int)
+    power += np.rint(size * 10.0 ** (8 - power)) >= 10**9
+    first, rest = np.divmod(np.rint(size * 10.0 ** (8 - power)).astype(np.int64), 10**8)
+    groups, leads = _digit_tables()
+    powers = np.frombuffer("".join(f"E{number:+03}" for number in range(-99, 100)).encode(), np.uint32)
+    words = [
+        leads[first + 10 * np.signbit(values)],
+        groups[rest // 10_000],
+        groups[rest % 10_000],
+        powers[power + 99],
+    ]
+    return np.stack(words, axis=-1).view(np.uint8)
+
+
 @cache
 def _digit_tables() -> tuple[np.ndarray, np.ndarray]:
     """Return four bytes for each of 0000 to 9999, and for each sign and digit before the point."""

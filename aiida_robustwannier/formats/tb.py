@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.mesh import Mesh
+from .digits import format_exponential
 from .hr import DEGENERACIES_IN_LINE
 
 
@@ -14,20 +15,16 @@ def format_tb(cell: np.ndarray, hamiltonian: str, mesh: Mesh, positions: np.ndar
     size, count = int(lines[1]), int(lines[2])
     first_element = 3 + -(-count // DEGENERACIES_IN_LINE)
     rows = np.loadtxt(lines[first_element:], ndmin=2).reshape(count, size**2, 7)
-    pairs = [f"{int(m):5}{int(n):5}   " for m, n in rows[0, :, 3:5]]
-    energies: list[str] = []
-    places: list[str] = []
-    for block in rows:
-        vector = block[0, :3].astype(int)
-        matrix = positions[tuple(vector % mesh.shape)] * np.exp(-2j * np.pi * vector @ mesh.origin)
-        parts = np.ascontiguousarray(matrix.swapaxes(0, 1)).view(float).reshape(size**2, 6)
-        for table, values in ((energies, block[:, 5:]), (places, parts)):
-            table += ["", "".join(f"{component:5}" for component in vector)]
-            row_format = " %15.8E" * values.shape[1]
-            table += [
-                pair + row_format % tuple(row) for pair, row in zip(pairs, values.tolist(), strict=True)
-            ]
+    pairs = "".join(f"{int(m):5}{int(n):5}   " for m, n in rows[0, :, 3:5])
+    starts = np.frombuffer(pairs.encode(), np.uint8).reshape(size**2, -1)
+    ends = np.full((size**2, 1), ord("\n"), np.uint8)
+    vectors = rows[:, 0, :3].astype(int)
+    twists = np.exp(-2j * np.pi * vectors @ mesh.origin)[:, None, None, None]
+    matrices = (positions[tuple((vectors % mesh.shape).T)] * twists).swapaxes(1, 2)
     lattice = [" ".join(f"{x:22.16f}" for x in vector) for vector in cell]
-    return "\n".join(
-        ["Written by aiida-robustwannier", *lattice, *lines[1:first_element], *energies, *places, ""]
-    )
+    text = ["\n".join(["Written by aiida-robustwannier", *lattice, *lines[1:first_element], ""])]
+    for table in (rows[..., 5:], np.ascontiguousarray(matrices).view(float)):
+        for vector, block in zip(vectors, format_exponential(table).reshape(count, size**2, -1), strict=True):
+            text.append("\n{:5}{:5}{:5}\n".format(*vector))
+            text.append(np.hstack([starts, block, ends]).tobytes().decode())
+    return "".join(text)

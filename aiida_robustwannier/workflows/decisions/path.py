@@ -11,7 +11,6 @@ import numpy as np
 import seekpath
 import spglib
 from ase.cell import Cell
-from ase.dft.kpoints import parse_path_string
 
 from ...core.stencil import reciprocal_cell
 
@@ -71,6 +70,8 @@ def _low_corners(cell: np.ndarray, pbc: Sequence[bool]) -> Corners:
     axes = np.eye(3)[list(pbc)]
     if len(axes) == 1:
         return {"GAMMA": np.zeros(3), "X": axes[0] / 2}, [("GAMMA", "X")]
+    from ase.dft.kpoints import parse_path_string  # It brings scipy.integrate, which no crystal needs.
+
     # ASE wants the sheet in the xy plane; the Cholesky factor is such a cell with the same metric.
     flat = np.zeros((3, 3))
     flat[:2, :2] = np.linalg.cholesky(axes @ cell @ cell.T @ axes.T)
