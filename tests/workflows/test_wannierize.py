@@ -130,15 +130,17 @@ def test_a_finished_nscf_is_not_repeated_and_the_bare_gauge_stays_bare(run, nscf
     assert report["spread"] > report_of(run)["spread"] + 0.1
 
 
-def test_our_tight_binding_file_is_the_one_that_wannier90_writes(run, nscf):
+def test_our_tight_binding_file_is_the_one_that_wannier90_writes(nscf, monkeypatch):
     overrides = NO_BANDS | {"wannier90": {"wannier90": {"parameters": {"write_tb": True}}}}
     theirs = launch(None, parent=nscf, overrides=overrides)
     assert "aiida_tb.dat" in theirs.outputs.wannier90_files.base.repository.list_object_names()
-    tables = [tight_binding_file(node.outputs).get_content().splitlines()[1:] for node in (run, theirs)]
+    written = tight_binding_file(theirs.outputs)
+    monkeypatch.setattr("aiida_robustwannier.workflows.tight_binding.NAME", "from_the_checkpoint.dat")
+    tables = [file.get_content().splitlines()[1:] for file in (tight_binding_file(theirs.outputs), written)]
+    assert tables[0] != tables[1]
     assert [len(line.split()) for line in tables[0]] == [len(line.split()) for line in tables[1]]
     ours, expected = (np.array(" ".join(table).split(), float) for table in tables)
-    # Each run has overlaps of its own, whose rounding the minimiser passes on.
-    assert ours == pytest.approx(expected, abs=2e-5)
+    assert ours == pytest.approx(expected, abs=2e-6)
 
 
 def test_aiida_wannier90_runs_both_steps_when_the_code_is_set_up_for_it(run, nscf):
