@@ -27,8 +27,9 @@ from ..formats.win import format_win
 from .fingerprint import SOURCE_HASH
 
 SEEDNAME = "aiida"
+WHOLE_MESH: tuple[str, ...] = ("mmn", "eig")
 IRREDUCIBLE: tuple[str, ...] = ("immn", "ieig", "isym")
-EXTENSIONS = ("win", "nnkp", "mmn", "eig", *IRREDUCIBLE)
+EXTENSIONS = ("win", "nnkp", *WHOLE_MESH, *IRREDUCIBLE)
 
 
 @calcfunction
@@ -143,7 +144,7 @@ def _obstructions(result: Result) -> orm.ArrayData:
 def _wannier90_input(fileset: Fileset) -> orm.FolderData:
     """Return what Wannier90 reads, or all that is needed to unfold it. Equal files are stored only once."""
     files = orm.FolderData()
-    kinds = (*IRREDUCIBLE, "nnkp", "win") if fileset.immn else ("mmn", "eig")
+    kinds = (*IRREDUCIBLE, "nnkp", "win") if fileset.immn else WHOLE_MESH
     for path in map(fileset.path, (*kinds, "amn")):
         if path.exists():
             files.base.repository.put_object_from_file(str(path), path.name)

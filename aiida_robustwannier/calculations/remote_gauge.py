@@ -12,7 +12,7 @@ from aiida.engine import CalcJob
 
 from ..core import errors
 from ..core.options import GaugeChoices
-from .gauge import IRREDUCIBLE, SEEDNAME, split_parameters, win_from_nnkp
+from .gauge import IRREDUCIBLE, SEEDNAME, WHOLE_MESH, split_parameters, win_from_nnkp
 
 ERRORS = (
     errors.RobustWannierError,
@@ -82,9 +82,10 @@ class RemoteGaugeCalculation(CalcJob):
             unfold.cmdline_params = ["unfold", SEEDNAME, "--force"]
             info.codes_info.append(unfold)
             info.provenance_exclude_list = [nnkp.name]
+        linked = [f"{SEEDNAME}.{kind}" for kind in (IRREDUCIBLE if irreducible else WHOLE_MESH)]
         info.remote_symlink_list = [
             (overlaps.computer.uuid, str(PurePosixPath(overlaps.get_remote_path(), name)), name)
-            for name in (f"{SEEDNAME}.{kind}" for kind in (IRREDUCIBLE if irreducible else ("mmn", "eig")))
+            for name in linked
         ]
         info.retrieve_list = [self.options.output_filename, MESSAGES]
         info.retrieve_temporary_list = [f"{SEEDNAME}.amn"]

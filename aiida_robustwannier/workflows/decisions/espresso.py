@@ -25,17 +25,8 @@ FEWEST_UNFOLDED_KPOINTS = 9
 # The first version whose pw2wannier90.x has irr_bz, and what it cannot write with it.
 FIRST_WITH_IRR_BZ = (7, 3)
 NEED_WHOLE_MESH = (
-    *(
-        "write_unk",
-        "write_unkg",
-        "write_spn",
-        "write_uhu",
-        "write_uiu",
-        "write_shu",
-        "write_siu",
-        "write_dmn",
-    ),
-    "scdm_proj",
+    *("write_unk", "write_unkg", "write_spn", "write_dmn", "scdm_proj"),
+    *("write_uhu", "write_uiu", "write_shu", "write_siu"),
 )
 POOL_FLAGS = ("nk", "npool", "npools")
 # The density of a sheet reaches about this far, in Å, beyond its outermost atoms.

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, cast
 
 from aiida import orm
 
-from ...calculations.gauge import IRREDUCIBLE
+from ...calculations.gauge import IRREDUCIBLE, WHOLE_MESH
 from ...calculations.open_grid import OpenGridCalculation
 from ...parsers.text import retrieved_text
 from ..base.exit_codes import explain_failure
@@ -43,7 +43,7 @@ class Route:
     """The job that makes the states at the others, where pw2wannier90.x needs them."""
     keywords: ClassVar[Mapping[str, Any]] = {"write_amn": False, "write_mmn": True}
     """For pw2wannier90.x."""
-    extensions: tuple[str, ...] = ("mmn", "eig")
+    extensions: tuple[str, ...] = WHOLE_MESH
     """Of the files that the gauge reads."""
 
     def is_offered(self, inputs: Any) -> bool:

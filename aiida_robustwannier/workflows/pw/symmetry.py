@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 from xml.etree import ElementTree
 
@@ -31,7 +32,7 @@ class Symmetry:
         """Whether -k is reached without time reversal."""
         return bool((self.crystal == -np.eye(3)).all(axis=(1, 2)).any())
 
-    @property
+    @cached_property
     def fitting_grid(self) -> list[int] | None:
         """The FFT grid on which the wavefunctions can be rotated. pw.x's own need not be one."""
         return symmetric_fft_grid(self.crystal, self.translations, self.fft_grid)
