@@ -55,8 +55,9 @@ def read_log(node: orm.CalcJobNode) -> Wout:
     log = parse_wout(retrieved_text(node, f"{SEEDNAME}.wout"))
     folder = node.get_retrieved_node()
     for name in [] if folder is None else folder.base.repository.list_object_names():
-        if name.endswith(".werr") and not log.error:
-            log.error, log.finished = parse_wout(retrieved_text(node, name)).error or f"see {name}", False
+        # Version 4 opens its .werr at the start, so a job that was killed leaves one with no message.
+        if name.endswith(".werr") and (error := log.error or parse_wout(retrieved_text(node, name)).error):
+            log.error, log.finished = error, False
     return log
 
 

@@ -105,7 +105,10 @@ def test_a_job_that_runs_out_of_time_gets_twice_as_much(tmp_path):
     assert [job.get_option("max_wallclock_seconds") for job in jobs] == [600, 1200]
 
 
-def test_a_program_that_never_says_a_word_is_given_up_after_a_second_try():
-    node, jobs = find_neighbours(FCC, (2, 2, 2), make_code("wannier90", prepend_text="ulimit -c 0 -f 1"))
+@pytest.mark.parametrize("left", ["", " Wannier90: Execution started on  1Jan2026 at 12:00:00"])
+def test_a_program_that_never_says_a_word_is_given_up_after_a_second_try(left):
+    # The limit on the size of files kills it, before or after it has opened its .werr.
+    code = make_code("wannier90", prepend_text=f"echo '{left}' > aiida.werr; ulimit -c 0 -f 1")
+    node, jobs = find_neighbours(FCC, (2, 2, 2), code)
     assert [job.exit_status for job in jobs] == [302, 302]
     assert node.exit_status == 402
