@@ -16,6 +16,7 @@ class GaugeChoices(Declaration):
     minimize: bool = choice(True, SWITCH, "Stop at the bare construction.")
     real: bool = choice(False, SWITCH, "Keep time reversal, so that the functions are real.")
     split: bool = choice(False, SWITCH, "Give each separate group of bands its own functions.")
+    fit: bool = choice(True, SWITCH, "Leave the Hamiltonian above the frozen window unfitted.")
     seed: int = choice(
         0, Kind(int, "an integer, 0 or more", lambda seed: seed >= 0), "Seed of the random choices.", "N"
     )

@@ -35,6 +35,7 @@ class Report:
     chern: list[int] | None = None
     time_reversal: int | None = None
     z2: list[int] | None = None
+    fitted: bool | None = field(default=None, metadata=ONLY_IF_SET)
     warnings: list[str] = field(default_factory=list)
     groups: list[Report] | None = field(default=None, metadata=ONLY_IF_SET)
 
@@ -80,6 +81,7 @@ class Report:
             chern=over("chern", lambda values: max(values, key=lambda chern: np.abs(chern).sum())),
             time_reversal=over("time_reversal", lambda values: values[0] if len(set(values)) == 1 else 0),
             z2=over("z2", lambda values: (np.sum(values, axis=0) % 2).tolist()),
+            fitted=over("fitted", any),
             warnings=list(dict.fromkeys(over("warnings", _concatenate))),
         )
 

@@ -80,13 +80,26 @@ def real_space_hamiltonian(
             f"energies of shape {np.shape(energies)} and a gauge of shape {gauge.shape} do not both hold "
             f"the same bands at {mesh.size} k-points"
         )
-    size = gauge.shape[-1]
-    on_mesh = (adjoint(gauge) * energies[:, None, :]) @ gauge
+    return from_mesh(mesh, cell, (adjoint(gauge) * energies[:, None, :]) @ gauge, centres)
+
+
+def from_mesh(mesh: Mesh, cell: ArrayLike, on_mesh: np.ndarray, centres: ArrayLike) -> Hamiltonian:
+    """Return the Hamiltonian on the nearest replicas that is `on_mesh` (nk, functions, functions) there."""
+    size = on_mesh.shape[-1]
     matrices = np.fft.fftn(on_mesh.reshape(*mesh.shape, size, size), axes=(0, 1, 2), norm="forward")
     vectors = np.indices(mesh.shape).reshape(3, -1).T
     twist = np.exp(-2j * np.pi * vectors @ mesh.origin)[:, None, None]
     periodic = Hamiltonian(vectors, twist * matrices.reshape(-1, size, size))
     return periodic.with_nearest_replicas(mesh, cell, centres)
+
+
+def hopping_lengths(mesh: Mesh, cell: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """Return the distance in Å that H_mn(R) spans on its nearest replica, (nk, functions, functions)."""
+    vectors = np.indices(mesh.shape).reshape(3, -1).T
+    lengths = np.empty((mesh.size, len(centres), len(centres)))
+    for row, (source, column, target, _) in enumerate(_nearest_replicas(vectors, mesh, cell, centres)):
+        lengths[source, row, column] = np.linalg.norm(target @ cell + centres[column] - centres[row], axis=1)
+    return lengths
 
 
 def _nearest_replicas(
