@@ -12,7 +12,16 @@ from rich.cells import cell_len
 
 from ..runs.names import printable
 from ..runs.summary import Summary
-from ..runs.tables import HEADINGS, TEXT_COLUMNS, cells, mesh_text, remarks, tally
+from ..runs.tables import (
+    HEADINGS,
+    NUMBER_COLUMNS,
+    cells,
+    describe_etas,
+    describe_tolerance,
+    mesh_text,
+    remarks,
+    tally,
+)
 from .common import print_report
 
 
@@ -48,7 +57,7 @@ def print_table(summaries: Sequence[Summary]) -> None:
     for row in rows:
         padding = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
         padded = [
-            cell + space if column < TEXT_COLUMNS else space + cell
+            space + cell if column in NUMBER_COLUMNS else cell + space
             for column, (cell, space) in enumerate(zip(row, padding, strict=True))
         ]
         click.echo("  ".join(padded).rstrip())
@@ -76,9 +85,9 @@ def _facts(summary: Summary) -> Iterator[tuple[str, str]]:
     if summary.route:
         yield "Route", summary.route
     if summary.eta is not None:
-        verdict = {True: ", within the tolerance", False: ", ABOVE the tolerance", None: ""}
-        distance = f"η = {summary.eta:.2f} meV, η_max = {summary.eta_max:.2f} meV"
-        yield "Band distance", distance + verdict[summary.tolerance_met]
+        yield "Band distance", describe_etas(summary)
+    if verdict := describe_tolerance(summary):
+        yield "Verdict", verdict
 
 
 def _describe_selection(selection: dict[str, Any]) -> str:

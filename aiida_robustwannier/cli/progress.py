@@ -19,7 +19,7 @@ from rich.text import Text
 from ..runs.names import printable
 from ..runs.screening import Watcher
 from ..runs.summary import Summary, load_process
-from ..runs.tables import mesh_text
+from ..runs.tables import describe_etas, describe_tolerance, mesh_text
 from ..workflows.results import current_stage
 from .display import with_name
 
@@ -89,7 +89,7 @@ class ScreenProgress(_Display, Watcher):
         self.counts[run.status] += 1
         detail = run.reason or f"Ω = {run.spread:.3f} Å² on {mesh_text(run.kmesh)}"
         if run.eta is not None and not run.reason:
-            detail += f", η = {run.eta:.2f} meV"
+            detail += f", {describe_etas(run)}" + (f"; {describe_tolerance(run)}" if run.missed else "")
         count = f"{self.counts.total():{len(str(self.total))}}/{self.total}"
         before = " (done earlier)" if earlier else ""
         self.note(f"{self.clock()}  {count}  {run.status:<7}  {with_name(run, detail)}{before}")

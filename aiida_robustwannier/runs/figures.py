@@ -13,7 +13,7 @@ from ..core.errors import InputError
 from ..plots.bands import Bands, plot_bands
 from ..workflows.results import channels
 from .summary import summary_of
-from .tables import mesh_text
+from .tables import describe_etas, describe_tolerance, mesh_text
 
 
 def plot_run(node: orm.ProcessNode, window: tuple[float, float] | None = None) -> Figure:
@@ -35,11 +35,9 @@ def plot_run(node: orm.ProcessNode, window: tuple[float, float] | None = None) -
             _zero(selection),
             selection["top_energy"],
         )
-    title = (
-        f"{summary.structure[:40]} on {mesh_text(summary.kmesh)}: "
-        f"η = {summary.eta:.2f} meV, η_max = {summary.eta_max:.1f} meV"
-    )
-    return plot_bands(spins, title, window)
+    title = [f"{summary.structure[:40]} on {mesh_text(summary.kmesh)}", describe_etas(summary)]
+    title += [describe_tolerance(summary)] if summary.missed else []
+    return plot_bands(spins, "\n".join(title), window)
 
 
 def _zero(selection: dict[str, Any]) -> float:

@@ -11,10 +11,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from .. import __version__
 from ..formats.atomic import check_writable, write_text
+from ..workflows.decisions.report import worst_eta
 from .figures import plot_run, render
 from .names import printable
 from .summary import Summary, load_process
-from .tables import HEADINGS, TEXT_COLUMNS, begins_with, cells, remarks, tally
+from .tables import HEADINGS, NUMBER_COLUMNS, begins_with, cells, remarks, tally
 
 OPENING = "<!DOCTYPE html>\n<!-- aiida-robustwannier report, version 1 -->\n"
 # A plot takes about 50 kB and a third of a second.
@@ -31,7 +32,7 @@ def write_html(path: Path, summaries: Sequence[Mapping[str, Any]], title: str, f
     """Write the report. An earlier report is replaced; any other file needs `force`."""
     runs = [Summary.from_dict(summary) for summary in summaries]
     compared = [summary for summary in runs if summary.status == "ok" and summary.eta is not None]
-    worst_first = sorted(compared, key=lambda summary: -(summary.eta or 0))
+    worst_first = sorted(compared, key=lambda summary: -(worst_eta(vars(summary)) or 0))
     plotted = {summary.uuid: summary for summary in worst_first[:MOST_PLOTS]}
     environment = Environment(
         loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
@@ -41,7 +42,7 @@ def write_html(path: Path, summaries: Sequence[Mapping[str, Any]], title: str, f
         tally=tally(runs),
         version=__version__,
         headings=HEADINGS,
-        text_columns=TEXT_COLUMNS,
+        number_columns=NUMBER_COLUMNS,
         rows=[(summary, cells(summary), remarks(summary)) for summary in runs],
         plots={uuid: (summary, _picture(uuid)) for uuid, summary in plotted.items()},
         left_out=max(0, len(compared) - MOST_PLOTS),

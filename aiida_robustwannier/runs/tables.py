@@ -13,12 +13,12 @@ from typing import Any
 from ..formats.atomic import check_writable, write_text
 from .summary import Summary
 
-CSV_COLUMNS = (
+RELEASED_COLUMNS = (
     *("structure", "formula", "status", "reason", "kmesh", "num_wann", "spread", "eta", "eta_max"),
     *("tolerance_met", "continuous", "converged", "min_overlap", "chern", "time_reversal", "z2", "warnings"),
     *("seconds", "pk", "uuid", "source"),
 )
-CSV_HEADER = ",".join(CSV_COLUMNS)
+CSV_COLUMNS = (*RELEASED_COLUMNS, "eta_zone", "tolerance")
 # A spreadsheet evaluates a cell that starts with one of these.
 FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -33,8 +33,11 @@ HEADINGS = (
     "η_max",
     "Time (s)",
     "PK",
+    "η_zone",
+    "Tolerance",
 )
-TEXT_COLUMNS = 4
+# The other columns hold text.
+NUMBER_COLUMNS = range(4, len(HEADINGS) - 1)
 
 
 def mesh_text(mesh: Sequence[int] | None, times: str = "×") -> str:
@@ -59,7 +62,23 @@ def cells(summary: Summary) -> list[str]:
         number(summary.eta_max, 1),
         number(summary.seconds, 0),
         number(summary.pk, 0),
+        number(summary.eta_zone, 2),
+        _verdict(summary),
     ]
+
+
+def describe_etas(summary: Summary) -> str:
+    """Return each η that was measured, as "η = 1.20 meV, η_max = 5.31 meV, η_zone = 1.47 meV"."""
+    named = {"η": summary.eta, "η_max": summary.eta_max, "η_zone": summary.eta_zone}
+    return ", ".join(f"{name} = {eta:.2f} meV" for name, eta in named.items() if eta is not None)
+
+
+def describe_tolerance(summary: Summary) -> str:
+    """Return whether the tolerance is met, or which η misses it; nothing where there is none."""
+    limit = "" if summary.tolerance is None else f" of {summary.tolerance:g} meV"
+    if summary.missed:
+        return f"{' and '.join(summary.missed)} ABOVE the tolerance{limit}"
+    return f"within the tolerance{limit}" if summary.tolerance_met else ""
 
 
 def remarks(summary: Summary) -> list[str]:
@@ -80,7 +99,7 @@ def tally(summaries: Sequence[Summary]) -> str:
 
 def check_csv(path: Path, force: bool = False) -> None:
     """Refuse a file that `write_csv` would refuse."""
-    check_writable(path, force or begins_with(path, f"{CSV_HEADER}\r\n"))
+    check_writable(path, force or _is_our_table(path))
 
 
 def write_csv(path: Path, summaries: Sequence[Mapping[str, Any]], force: bool = False) -> None:
@@ -97,7 +116,7 @@ def write_csv(path: Path, summaries: Sequence[Mapping[str, Any]], force: bool = 
             "warnings": " ".join(summary.warnings),
         }
         writer.writerow([_csv_cell(row[column]) for column in CSV_COLUMNS])
-    write_text(path, text.getvalue(), force or begins_with(path, f"{CSV_HEADER}\r\n"))
+    write_text(path, text.getvalue(), force or _is_our_table(path))
 
 
 def begins_with(path: Path, start: str) -> bool:
@@ -106,6 +125,16 @@ def begins_with(path: Path, start: str) -> bool:
         return False
     with path.open("rb") as file:
         return file.read(len(start)) == start.encode()
+
+
+def _is_our_table(path: Path) -> bool:
+    return any(begins_with(path, ",".join(columns) + "\r\n") for columns in (CSV_COLUMNS, RELEASED_COLUMNS))
+
+
+def _verdict(summary: Summary) -> str:
+    if summary.missed:
+        return f"MISSED by {', '.join(summary.missed)}"
+    return "met" if summary.tolerance_met else ""
 
 
 def _csv_cell(value: Any) -> Any:

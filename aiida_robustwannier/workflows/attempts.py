@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from math import sqrt
+from statistics import fmean
 from typing import Any
 
 from aiida import orm
@@ -12,7 +13,7 @@ from aiida.engine import calcfunction
 
 from ..calculations.fingerprint import SOURCE_HASH
 from .decisions.planning import Plan, misses_tolerance
-from .decisions.report import REPORT_VERSION, Attempt, RunReport, SpinReport
+from .decisions.report import REPORT_VERSION, Attempt, RunReport, SpinReport, describe_miss
 from .decisions.selection import Selection
 from .goals import chosen_mesh, goal_of
 from .pw.routes import route_of
@@ -23,7 +24,7 @@ def record_attempt(
 ) -> Attempt:
     """Return the figures of an attempt. `failure` is the label of the exit code that ended it, if one did."""
     route = route_of(states.outputs.remote_folder) if states is not None and states.is_finished_ok else None
-    eta, eta_max = _joined_distance([] if failure else [run.outputs.quality for run in runs])
+    distances = _joined_distances([] if failure else [run.outputs.quality for run in runs])
     return {
         "kmesh": plan.kmesh,
         "kind": selections[0].kind if selections else None,
@@ -32,8 +33,9 @@ def record_attempt(
         "unfolded": route is not None and route.irreducible,
         "route": None if route is None else route.name,
         "spread": None if failure else sum(run.outputs.gauge_report["spread"] for run in runs),
-        "eta": eta,
-        "eta_max": eta_max,
+        "eta": distances["eta"],
+        "eta_max": distances["eta_max"],
+        "eta_zone": distances["eta_zone"],
         "failure": failure,
     }
 
@@ -46,8 +48,11 @@ def write_report(inputs: Any, context: Any, runs: Sequence[Any], best: int | Non
     tolerance = goal_of(inputs, context.structure, attempt["entangled"]).tolerance
     met = None if tolerance is None or attempt["eta"] is None else not misses_tolerance(attempt, tolerance)
     warnings = []
-    if met is False:
-        warnings.append(f"η is {attempt['eta']:.2f} meV at best, above the tolerance of {tolerance:g} meV.")
+    if tolerance is not None and met is False:
+        warnings.append(
+            f"The tolerance is missed: at best {describe_miss(attempt, tolerance)}. "
+            "Give a finer mesh, or allow more refinements."
+        )
     if best is not None and context.failure:
         warnings.append(f"The last attempt failed, and an earlier one is kept: {context.failure[1]}")
     if chosen_mesh(inputs) and attempt["kmesh"] != context.attempts[0]["kmesh"] and tolerance is None:
@@ -58,7 +63,12 @@ def write_report(inputs: Any, context: Any, runs: Sequence[Any], best: int | Non
             "η is not measured. Compare two meshes before you trust the bands between their points."
         )
     history = {key: attempt.get(key) for key in ("kmesh", "unfolded", "route")}
-    history |= {"tolerance_met": met, "attempts": context.attempts, "warnings": warnings}
+    history |= {
+        "tolerance": tolerance,
+        "tolerance_met": met,
+        "attempts": context.attempts,
+        "warnings": warnings,
+    }
     channels: dict[str, Any] = {}
     for run in runs:
         nodes = {"selection": run.inputs.selection, "gauge": run.outputs.gauge_report}
@@ -84,10 +94,8 @@ def make_report(
         counts = {key: sum(selection[key] for selection in selections) for key in ("num_wann", "num_bands")}
         selection, report = (report.selection or {}) | counts, RunReport.joined(parts)
         report.spins, report.selection = parts, selection
-    report.eta, report.eta_max = _joined_distance(
-        [nodes.get(f"quality_{part.spin or 'all'}") for part in parts]
-    )
     facts = history.get_dict() | {"warnings": report.warnings + history["warnings"]}
+    facts |= _joined_distances([nodes.get(f"quality_{part.spin or 'all'}") for part in parts])
     facts |= {"formula": structure.get_formula(), "structure_changes": changes.get_list()}
     return orm.Dict(replace(report, version=REPORT_VERSION, **facts).to_dict())
 
@@ -98,14 +106,22 @@ def _spin_report(nodes: dict[str, orm.Dict], spin: str) -> SpinReport:
     quality = nodes[f"quality_{spin}"].get_dict() if f"quality_{spin}" in nodes else {"warnings": []}
     del selection["has_empty_states"]
     report.warnings = selection.pop("warnings") + report.warnings + quality["warnings"]
-    report.eta, report.eta_max = quality.get("eta"), quality.get("eta_max")
     report.selection, report.spin = selection, None if spin == "all" else spin
-    return report
+    return replace(report, **_joined_distances([quality]))
 
 
-def _joined_distance(parts: Sequence[Any]) -> tuple[float | None, float | None]:
-    """Return η and η_max over the bands of all spins; each has the sum of its weights."""
-    if not parts or any(part is None or part["eta"] is None for part in parts):
-        return None, None
-    squares = sum(part["weight"] * part["eta"] ** 2 for part in parts) / sum(part["weight"] for part in parts)
-    return sqrt(squares), max(part["eta_max"] for part in parts)
+def _joined_distances(qualities: Sequence[Any]) -> dict[str, Any]:
+    """Return each η over the bands of all spins. A spin may have no state that counts in the zone."""
+    if not all(quality is not None and quality.get("eta") is not None for quality in qualities):
+        qualities = []
+
+    def joined(key: str, weight: str) -> float | None:
+        parts = [quality for quality in qualities if quality.get(key) is not None]
+        squares, weights = [part[key] ** 2 for part in parts], [part[weight] for part in parts]
+        return sqrt(fmean(squares, weights)) if parts else None
+
+    return {
+        "eta": joined("eta", "weight"),
+        "eta_max": max((quality["eta_max"] for quality in qualities), default=None),
+        "eta_zone": joined("eta_zone", "weight_zone"),
+    }

@@ -13,10 +13,10 @@ from aiida.engine import ExitCode, calcfunction
 
 from ..calculations.fingerprint import SOURCE_HASH
 from ..core.errors import InputError
-from ..core.interpolation.band_distance import band_distance
 from ..core.interpolation.hamiltonian import Hamiltonian
 from ..core.mesh import Mesh
 from ..formats.hr import read_hr, write_hr
+from .decisions.zone import measure_bands
 from .pw.nodes import energies_of
 
 HAMILTONIAN = "aiida_hr.dat"
@@ -50,16 +50,14 @@ def collect_results(
         if groups:
             outputs["group_hamiltonians"] = _split(hamiltonian, [len(group["spreads"]) for group in groups])
         if dft_bands is not None:
-            reference, interpolated = (
-                energies_of(dft_bands)[settings["spin"]],
-                hamiltonian.bands(dft_bands.get_kpoints()),
-            )
-            quality |= _distance(
-                reference[:, settings["first_band"] - 1 :], interpolated, settings["top_energy"]
+            reference, path = energies_of(dft_bands)[settings["spin"]], _path_length(dft_bands)
+            interpolated = hamiltonian.bands(dft_bands.get_kpoints())
+            quality |= measure_bands(
+                reference[:, settings["first_band"] - 1 :], interpolated, path, settings["top_energy"]
             )
             outputs |= {
-                "dft_bands": _bands(dft_bands, reference),
-                "wannier_bands": _bands(dft_bands, interpolated),
+                "dft_bands": _bands(dft_bands, reference[:path]),
+                "wannier_bands": _bands(dft_bands, interpolated[:path]),
             }
     except InputError as error:
         return ExitCode(error.exit_code, str(error))
@@ -84,15 +82,15 @@ def _split(hamiltonian: Hamiltonian, sizes: list[int]) -> dict[str, orm.Singlefi
     return blocks
 
 
-def _distance(reference: np.ndarray, interpolated: np.ndarray, top: float | None) -> dict[str, float]:
-    """Return η and η_max, and the number of states that they cover, by which two spins are joined."""
-    reference = reference[:, : interpolated.shape[1]]
-    weight = reference.size if top is None else max(1, int((reference < top).sum()))
-    return band_distance(reference, interpolated, top)._asdict() | {"weight": weight}
+def _path_length(bands: orm.BandsData) -> int:
+    """The path ends at its last label. Any points after that are spread through the zone."""
+    return bands.labels[-1][0] + 1 if bands.labels else len(bands.get_kpoints())
 
 
-def _bands(path: orm.BandsData, energies: np.ndarray) -> orm.BandsData:
+def _bands(computed: orm.BandsData, energies: np.ndarray) -> orm.BandsData:
+    """Return energies at the first k-points of a bands run."""
     bands = orm.BandsData()
-    bands.set_kpointsdata(path)
+    bands.set_cell(computed.cell, computed.pbc)
+    bands.set_kpoints(computed.get_kpoints()[: len(energies)], labels=computed.labels)
     bands.set_bands(energies, units="eV")
     return bands

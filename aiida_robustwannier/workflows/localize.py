@@ -52,7 +52,7 @@ class LocalizeWorkChain(CappedWorkChain):
         spec.input("parent_folder", valid_type=orm.RemoteData, help="The states of the mesh.")
         spec.input("kpoints", valid_type=orm.KpointsData, help="The mesh, or that folder's list of it.")
         spec.input("mesh_bands", valid_type=orm.BandsData, help="The energies of those states.")
-        spec.input("dft_bands", valid_type=orm.BandsData, required=False, help="The bands to compare with.")
+        spec.input("dft_bands", valid_type=orm.BandsData, required=False, help="The path, and then the zone.")
         spec.input("selection", valid_type=orm.Dict, help="The bands, functions and windows.")
         spec.input("spin", valid_type=orm.Str, help='"up", "down", or "" without collinear spin.')
         _expose_programs(spec)

@@ -41,9 +41,9 @@ def declare_inputs(spec: Any) -> None:
     number(
         "kpoints_distance", orm.Float, 0.2, "Without `kpoints`, the spacing of that mesh in 1/Å.", _positive
     )
-    number("compare_bands", orm.Bool, True, "Compute the DFT bands along the standard path, and η.")
+    number("compare_bands", orm.Bool, True, "Compute the DFT bands on a path and in the zone, and η.")
     number("path_distance", orm.Float, 0.05, "The spacing of that path in 1/Å.", _positive)
-    number("tolerance", orm.Float, None, "Refine until η is at most this many meV.", _positive)
+    number("tolerance", orm.Float, None, "Refine until η and η_zone are at most this many meV.", _positive)
     spec.input_namespace(
         "entangled", required=False, help="For disentangled bands, when `kpoints` is not given."
     )

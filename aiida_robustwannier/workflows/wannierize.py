@@ -171,7 +171,7 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
         return wanted and not self.ctx.failure and count_bands(self.ctx.path_bands) < self._path_bands
 
     def run_bands(self) -> None:
-        """Compute the DFT bands along the standard path."""
+        """Compute the DFT bands along the standard path, and at points spread through the zone."""
         inputs = inputs_on_top_of(self.ctx.parent, self.inputs.bands, self._path_bands)
         parameters = inputs["pw"]["parameters"]
         parameters["SYSTEM"] = on_fitting_grid(self.ctx.parent.creator, parameters["SYSTEM"])

@@ -4,7 +4,14 @@ import pytest
 
 from aiida_robustwannier.core.errors import InputError
 from aiida_robustwannier.runs.summary import Summary
-from aiida_robustwannier.runs.tables import tally, write_csv
+from aiida_robustwannier.runs.tables import (
+    HEADINGS,
+    RELEASED_COLUMNS,
+    cells,
+    describe_tolerance,
+    tally,
+    write_csv,
+)
 
 
 def without_run(structure, source, formula, status, reason):
@@ -58,6 +65,34 @@ def test_our_own_table_is_replaced_but_no_other_file(tmp_path):
     with pytest.raises(InputError, match="--force"):
         write_csv(path, [GOOD])
     assert path.read_text() == "structure,my notes\n"
+
+
+def test_a_table_of_the_first_release_is_replaced_but_not_one_with_a_column_of_the_user(tmp_path):
+    (path := tmp_path / "t.csv").write_text(",".join(RELEASED_COLUMNS) + "\r\n")
+    write_csv(path, [GOOD | {"eta_zone": 8.5}])
+    assert read(path)[0]["eta_zone"] == "8.5"
+    path.write_text(",".join(RELEASED_COLUMNS) + ",notes\r\n")
+    with pytest.raises(InputError, match="--force"):
+        write_csv(path, [GOOD])
+
+
+@pytest.mark.parametrize(
+    ("values", "cell", "sentence"),
+    [
+        ({"eta_zone": 9.0, "tolerance": 8}, "MISSED by η_zone", "η_zone ABOVE the tolerance of 8 meV"),
+        (
+            {"eta_zone": 9.0, "tolerance": 5},
+            "MISSED by η, η_zone",
+            "η and η_zone ABOVE the tolerance of 5 meV",
+        ),
+        ({}, "MISSED by η", "η ABOVE the tolerance"),
+        ({"tolerance": 8, "tolerance_met": True}, "met", "within the tolerance of 8 meV"),
+        ({"tolerance_met": None}, "", ""),
+    ],
+)
+def test_a_row_names_each_eta_that_misses_the_tolerance(values, cell, sentence):
+    summary = Summary.from_dict(GOOD | values)
+    assert (cells(summary)[HEADINGS.index("Tolerance")], describe_tolerance(summary)) == (cell, sentence)
 
 
 def test_the_tally_does_not_hide_a_missed_tolerance():

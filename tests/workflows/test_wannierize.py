@@ -8,6 +8,7 @@ from aiida.tools.graph.graph_traversers import traverse_graph
 
 from aiida_robustwannier.core.errors import InputError
 from aiida_robustwannier.formats.wout import parse_wout
+from aiida_robustwannier.workflows.decisions.zone import COUNTS
 from aiida_robustwannier.workflows.functions import FunctionsWorkChain
 from aiida_robustwannier.workflows.pw2wannier90 import Pw2wannier90BaseWorkChain
 from aiida_robustwannier.workflows.results import STAGES, channels, current_stage, outcome, timings
@@ -84,6 +85,16 @@ def test_the_bands_agree_on_the_mesh_and_eta_is_their_distance(run):
     assert run.outputs.wannier_bands.labels[0] == (0, "GAMMA")
     assert wannier[0] == pytest.approx(dft[0], abs=1e-3)
     assert report_of(run)["eta"] == pytest.approx(1000 * np.sqrt(np.mean((dft - wannier) ** 2)))
+
+
+def test_the_bands_run_goes_on_through_the_zone_and_the_outputs_hold_the_path_alone(run):
+    computed, path = jobs_of(run, "PwCalculation")[1].outputs.output_band, run.outputs.dft_bands
+    end = len(path.get_kpoints())
+    assert path.labels[-1][0] == end - 1 == len(run.outputs.wannier_bands.get_bands()) - 1
+    assert path.get_kpoints(cartesian=True) == pytest.approx(computed.get_kpoints(cartesian=True)[:end])
+    assert len(computed.get_kpoints()) - end in COUNTS
+    report = report_of(run)
+    assert report["eta_zone"] == report["attempts"][0]["eta_zone"] != report["eta"]
 
 
 def test_one_empty_band_is_computed_at_the_irreducible_points_only(nscf):

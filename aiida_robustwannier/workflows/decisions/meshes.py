@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ...core.stencil import reciprocal_cell
 from ...formats.neighbours import choose_steps
-from .report import Attempt
+from .report import Attempt, worst_eta
 from .symmetry import keeps_grid, lattice_rotations
 
 # From 10,000 k-points on, pw2wannier90.x 6 runs its integers together, and wannier90.x cannot read them.
@@ -93,15 +93,15 @@ def finer_mesh(cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[int], factor
 def refinement_factor(attempts: Sequence[Attempt], tolerance: float | None) -> float:
     """Return how much finer than the last attempt's the mesh must be for η to meet the tolerance."""
     last = attempts[-1]
-    if tolerance is None or not last["eta"]:
+    if tolerance is None or not (eta := worst_eta(last)):
         return BLIND_STEP
     size = max(last["kmesh"])
-    rate = log(max(ETA_OF_ONE_POINT / last["eta"], 2)) / size
+    rate = log(max(ETA_OF_ONE_POINT / eta, 2)) / size
     if len(attempts) > 1:
         before = attempts[-2]
         only_mesh_differs = before["num_wann"] == last["num_wann"] and before["kmesh"] != last["kmesh"]
-        if only_mesh_differs and before["eta"] and before["eta"] > last["eta"]:
-            rate = log(before["eta"] / last["eta"]) / max(size - max(before["kmesh"]), 1)
-    wanted = size + log(last["eta"] / (SAFETY * tolerance)) / rate
+        if only_mesh_differs and (earlier := worst_eta(before)) and earlier > eta:
+            rate = log(earlier / eta) / max(size - max(before["kmesh"]), 1)
+    wanted = size + log(eta / (SAFETY * tolerance)) / rate
     # The mesh is rounded up afterwards, which half a point offsets.
     return float(np.clip((wanted - 0.5) / size, SMALLEST_STEP, LARGEST_STEP))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from numpy.typing import ArrayLike
 
 from .meshes import finer_mesh, refinement_factor
-from .report import Attempt
+from .report import Attempt, describe_miss, worst_eta
 
 # A finer mesh that leaves more than this share of η shows that the subspace is at fault.
 STALLED = 0.8
@@ -61,8 +61,8 @@ def next_plan(plan: Plan, attempts: Sequence[Attempt], goal: Goal) -> tuple[Plan
             return replace(plan, route=later[0]), f"the route {last['route']} failed; turning to the next"
     if failure in NO_GAUGE and last["kind"] == "semimetal" and not last["entangled"] and not plan.as_metal:
         return replace(plan, as_metal=True), "the bands touch between the k-points; treating it as a metal"
-    if failure is None and misses_tolerance(last, goal.tolerance):
-        cause = f"η is {last['eta']:.2f} meV, above the tolerance of {goal.tolerance:g} meV"
+    if failure is None and goal.tolerance and misses_tolerance(last, goal.tolerance):
+        cause = describe_miss(last, goal.tolerance)
     elif failure == "ERROR_NOT_CONTINUOUS" or (failure in NO_GAUGE and last["entangled"]):
         cause = "no continuous gauge was found"
     else:
@@ -90,12 +90,12 @@ def best_attempt(attempts: Sequence[Attempt]) -> int | None:
     valid = [
         i for i, attempt in enumerate(attempts) if not attempt["failure"] and attempt["kind"] == last["kind"]
     ]
-    return min(valid, key=lambda index: attempts[index]["eta"] or 0.0, default=None)
+    return min(valid, key=lambda index: worst_eta(attempts[index]) or 0.0, default=None)
 
 
 def misses_tolerance(attempt: Attempt, tolerance: float | None) -> bool:
-    """Return whether η was measured and is too large."""
-    return tolerance is not None and attempt["eta"] is not None and attempt["eta"] > tolerance
+    """Return whether η was measured and is too large, on the path or in the zone."""
+    return tolerance is not None and (worst_eta(attempt) or 0.0) > tolerance
 
 
 def _is_subspace_at_fault(attempts: Sequence[Attempt]) -> bool:
@@ -106,4 +106,4 @@ def _is_subspace_at_fault(attempts: Sequence[Attempt]) -> bool:
     if len(attempts) < 2 or attempts[-2]["kmesh"] == last["kmesh"]:
         return False
     before = attempts[-2]
-    return bool(last["failure"]) or 0 < STALLED * (before["eta"] or 0) < (last["eta"] or 0)
+    return bool(last["failure"]) or 0 < STALLED * (worst_eta(before) or 0) < (worst_eta(last) or 0)

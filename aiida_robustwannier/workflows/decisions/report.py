@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypedDict
 
@@ -24,8 +25,31 @@ class Attempt(TypedDict):
     spread: float | None
     eta: float | None
     eta_max: float | None
+    eta_zone: float | None
+    """An attempt that the first release recorded lacks this key."""
     failure: str | None
     """The label of the exit code that ended it."""
+
+
+def worst_eta(attempt: Mapping[str, Any]) -> float | None:
+    """Return the larger η of the path and the zone, which must meet the tolerance; None if there is none."""
+    return max(_etas(attempt).values(), default=None)
+
+
+def etas_above(attempt: Mapping[str, Any], tolerance: float) -> dict[str, float]:
+    """Return each η that misses a tolerance, by the name that users see."""
+    return {name: eta for name, eta in _etas(attempt).items() if eta > tolerance}
+
+
+def describe_miss(attempt: Mapping[str, Any], tolerance: float) -> str:
+    """Return which η is too large, as "η_zone is 6.20 meV, above the tolerance of 5 meV"."""
+    figures = " and ".join(f"{name} is {eta:.2f} meV" for name, eta in etas_above(attempt, tolerance).items())
+    return f"{figures}, above the tolerance of {tolerance:g} meV"
+
+
+def _etas(attempt: Mapping[str, Any]) -> dict[str, float]:
+    named = {"η": attempt["eta"], "η_zone": attempt.get("eta_zone")}
+    return {name: eta for name, eta in named.items() if eta is not None}
 
 
 @dataclass(kw_only=True)
@@ -34,6 +58,7 @@ class SpinReport(Report):
 
     eta: float | None = None
     eta_max: float | None = None
+    eta_zone: float | None = None
     selection: dict[str, Any] | None = field(default=None, metadata=ONLY_IF_SET)
     """The fields of `Selection` that a user needs."""
     spin: str | None = field(default=None, metadata=ONLY_IF_SET)
@@ -47,6 +72,7 @@ class RunReport(SpinReport):
 
     formula: str | None = None
     kmesh: list[int] | None = None
+    tolerance: float | None = None
     tolerance_met: bool | None = None
     unfolded: bool | None = field(default=None, metadata=ONLY_IF_SET)
     route: str | None = field(default=None, metadata=ONLY_IF_SET)
@@ -54,6 +80,13 @@ class RunReport(SpinReport):
     structure_changes: list[str] | None = field(default=None, metadata=ONLY_IF_SET)
     spins: list[SpinReport] | None = field(default=None, metadata=ONLY_IF_SET)
     version: int | None = field(default=None, metadata=ONLY_IF_SET)
+
+    @property
+    def missed(self) -> list[str]:
+        """The name of each η above the tolerance. The first release had one, and stored no tolerance."""
+        if self.tolerance_met is not False:
+            return []
+        return ["η"] if self.tolerance is None else list(etas_above(vars(self), self.tolerance))
 
     @property
     def defect(self) -> str | None:
