@@ -7,9 +7,12 @@ import io
 import json
 import math
 import re
+from collections.abc import Iterator, Set
+from contextlib import contextmanager
 from pathlib import Path
 
 from aiida_pseudo.data.pseudo import UpfData
+from aiida_pseudo.data.pseudo.upf import parse_element
 from aiida_pseudo.groups.family import CutoffsPseudoPotentialFamily, PseudoPotentialFamily
 
 from ..core.errors import InputError
@@ -52,8 +55,11 @@ def find_family(source: str | Path | None = None, preferred: str = DEFAULT_FAMIL
     )
 
 
-def import_folder(folder: Path) -> PseudoPotentialFamily:
-    """Return a family with the folder's UPF files and `cutoffs.json`. The same content is stored once."""
+def import_folder(folder: Path, elements: Set[str] = frozenset()) -> PseudoPotentialFamily:
+    """Return a family with the folder's UPF files and `cutoffs.json`. The same content is stored once.
+
+    Storing a library takes seconds. So the family may hold only the `elements`, if some are given.
+    """
     try:
         paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
         contents = {path: path.read_bytes() for path in paths if path.suffix.lower() == ".upf"}
@@ -71,26 +77,20 @@ def import_folder(folder: Path) -> PseudoPotentialFamily:
     with exclusive("pseudos", wait=True):
         if label in (installed := installed_families()):
             return installed[label]
-        pseudos = _parse_pseudos(contents)
-        cutoffs = None if hints is None else _parse_cutoffs(folder / "cutoffs.json", hints, list(pseudos))
-        return _store_family(label, list(pseudos.values()), cutoffs)
+        texts = {path: _decode(path, content) for path, content in contents.items()}
+        files = _by_element(texts)
+        cutoffs = None if hints is None else _parse_cutoffs(folder / "cutoffs.json", hints, list(files))
+        if elements and elements < files.keys():
+            label = "-".join([label, *sorted(elements)])
+            files = {element: files[element] for element in sorted(elements)}
+            cutoffs = cutoffs and {element: cutoffs[element] for element in files}
+        if label in installed:
+            return installed[label]
+        pseudos = [_parse_pseudo(element, path, texts[path]) for element, path in files.items()]
+        return _store_family(label, pseudos, cutoffs)
 
 
-def _parse_pseudos(contents: dict[Path, bytes]) -> dict[str, UpfData]:
-    pseudos: dict[str, UpfData] = {}
-    paths: dict[str, Path] = {}
-    for path, content in contents.items():
-        pseudo = _parse_pseudo(path, content)
-        if (other := paths.setdefault(pseudo.element, path)) != path:
-            raise FamilyError(
-                f"{other} and {path.name} are both for {pseudo.element}; "
-                "the folder must hold one UPF file for each element"
-            )
-        pseudos[pseudo.element] = pseudo
-    return pseudos
-
-
-def _parse_pseudo(path: Path, content: bytes) -> UpfData:
+def _decode(path: Path, content: bytes) -> str:
     try:
         text = content.decode("utf-8-sig")
     except UnicodeDecodeError:
@@ -99,18 +99,38 @@ def _parse_pseudo(path: Path, content: bytes) -> UpfData:
     ending = "</UPF>" if "<UPF" in text else "</PP_RHOATOM>"
     if "<PP_HEADER" in text and ending not in text:
         raise FamilyError(f"{path} is cut short: it has no {ending}. Download it again.")
-    plain = PLAIN_FILE_NAME.fullmatch(path.name)
+    return text
+
+
+def _by_element(texts: dict[Path, str]) -> dict[str, Path]:
+    paths: dict[str, Path] = {}
+    for path, text in texts.items():
+        with _unusable(path):
+            # The search is slow among the numbers, which begin with the mesh.
+            element = parse_element(text.partition("<PP_MESH")[0])
+            UpfData.validate_element(element)
+        if (other := paths.setdefault(element, path)) != path:
+            raise FamilyError(
+                f"{other} and {path.name} are both for {element}; "
+                "the folder must hold one UPF file for each element"
+            )
+    return paths
+
+
+def _parse_pseudo(element: str, path: Path, text: str) -> UpfData:
+    name = path.name if PLAIN_FILE_NAME.fullmatch(path.name) else f"{element}.upf"
+    with _unusable(path):
+        return UpfData.get_or_create(io.BytesIO(text.encode()), filename=name)
+
+
+@contextmanager
+def _unusable(path: Path) -> Iterator[None]:
     try:
-        pseudo = UpfData.get_or_create(
-            io.BytesIO(text.encode()), filename=path.name if plain else "pseudo.upf"
-        )
+        yield
     except ValueError as error:
         # The rest of aiida-pseudo's message is the whole file.
         cause = str(error).partition(" from the UPF content")[0]
         raise FamilyError(f"{path} is not a usable UPF file ({cause}); replace or remove it") from None
-    if not pseudo.is_stored and not plain:
-        pseudo = UpfData(io.BytesIO(text.encode()), filename=f"{pseudo.element}.upf")
-    return pseudo
 
 
 def _parse_cutoffs(path: Path, content: bytes, elements: list[str]) -> dict[str, dict[str, float]]:

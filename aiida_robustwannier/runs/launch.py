@@ -6,6 +6,7 @@ import hashlib
 import json
 from copy import deepcopy
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from aiida import orm
@@ -19,7 +20,7 @@ from ..workflows.builder.jobs import memory_here
 from ..workflows.builder.programs import is_this_machine
 from ..workflows.wannierize import WannierizeWorkChain
 from .codes import find_codes
-from .families import find_family
+from .families import find_family, import_folder
 from .foreground import rejections, run_here
 from .names import printable
 from .settings import Resources, Settings
@@ -57,15 +58,14 @@ class Launcher:
             overrides = recursive_merge({"open_grid": {"max_memory": memory_here(runs_at_once)}}, overrides)
         if self.resources.clean:
             overrides["clean_workdir"] = True
-        if start.parent is None:
-            self._require_pseudos(source, start)
+        pseudos = self._family_for(source, start) if start.parent is None else None
         with rejections():
             builder = WannierizeWorkChain.get_builder_from_protocol(
                 self.codes,
                 start.structure,
                 overrides=overrides,
                 options=self.resources.job_options(),
-                pseudos=self.family if start.parent is None else None,
+                pseudos=pseudos,
                 magnetic_moments=start.moments or None,
                 parent=start.parent,
                 **self.settings.builder_arguments(),
@@ -96,13 +96,18 @@ class Launcher:
         text = json.dumps([start.fingerprint(), choices], sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest() + key_suffix(start.structure)
 
-    def _require_pseudos(self, source: Source, start: Start) -> None:
+    def _family_for(self, source: Source, start: Start) -> PseudoPotentialFamily:
+        """A single run stores only its own part of a folder. A screen has stored it all, for its keys."""
         assert start.structure is not None
-        if missing := sorted(start.structure.get_symbols_set() - set(self.family.elements)):
+        given, elements = self.settings.pseudos, start.structure.get_symbols_set()
+        alone = "family" not in vars(self) and given is not None and Path(given).is_dir()
+        family = import_folder(Path(str(given)), elements) if alone else self.family
+        if missing := sorted(elements - set(family.elements)):
             raise InputError(
                 f"{source.name}: there is no pseudopotential for {', '.join(missing)} in "
-                f"{self.settings.pseudos or self.family.label}; give --pseudos a folder or family with one"
+                f"{given or family.label}; give --pseudos a folder or family with one"
             )
+        return family
 
     def _describe_pseudos(self, start: Start) -> dict[str, Any]:
         """Describe only the files in use, so that adding an element to the folder repeats no run."""

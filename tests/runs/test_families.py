@@ -3,7 +3,7 @@ import json
 import pytest
 
 from aiida_robustwannier.core.errors import InputError
-from aiida_robustwannier.runs.families import find_family
+from aiida_robustwannier.runs.families import find_family, import_folder
 from tests.commands import PSEUDOS, pseudo_folder
 
 pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("aiida_profile")]
@@ -26,6 +26,17 @@ def test_a_folder_is_stored_once_and_again_when_it_changes(tmp_path):
     second = find_family(pseudo_folder(tmp_path, "C.pz-vbc.UPF"))
     assert (first.elements, sorted(second.elements)) == (["Si"], ["C", "Si"])
     assert second.get_pseudo("Si").pk == first.get_pseudo("Si").pk
+
+
+def test_only_the_elements_in_need_are_stored_until_the_whole_folder_is(tmp_path):
+    folder = pseudo_folder(pseudo_folder(tmp_path), "C.pz-vbc.UPF")
+    (folder / "cutoffs.json").write_text(json.dumps(CUTOFFS | {"C": {"cutoff_wfc": 31, "cutoff_rho": 124}}))
+    part = import_folder(folder, {"C"})
+    assert (part.elements, part.get_recommended_cutoffs(elements="C", unit="Ry")) == (["C"], (31, 124))
+    assert import_folder(folder, {"C"}).pk == part.pk
+    whole = find_family(folder)
+    assert sorted(whole.elements) == ["C", "Si"] and whole.get_pseudo("C").pk == part.get_pseudo("C").pk
+    assert import_folder(folder, {"Si"}).pk == whole.pk
 
 
 def test_a_name_that_pw_x_could_not_read_is_replaced(tmp_path):
