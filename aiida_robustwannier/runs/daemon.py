@@ -57,7 +57,7 @@ class Daemon:
         workers = _count_workers()
         if not workers and now - self._seen > ABSENCE_SECONDS:
             self._note("Starting the AiiDA daemon.")
-            workers = _start(
+            workers = start_daemon(
                 max(get_config_option("daemon.default_workers"), -(-self._wanted // _capacity(1)))
             )
             self._ours = True
@@ -138,7 +138,8 @@ def _capacity(workers: int) -> int:
     return max(1, workers * get_config_option("daemon.worker_process_slots") // SLOTS_PER_RUN)
 
 
-def _start(workers: int) -> int:
+def start_daemon(workers: int) -> int:
+    """Start the daemon of the loaded profile, and return the number of its workers."""
     # AiiDA starts the first `verdi` on PATH, which must be the one of this environment.
     path = os.pathsep.join([str(scripts_folder()), *os.get_exec_path()])
     started = subprocess.run(
@@ -157,4 +158,15 @@ def _start(workers: int) -> int:
             said = f"{started.stdout}{started.stderr}".strip()
             raise InputError(f"the AiiDA daemon did not start; see `verdi daemon logshow`. It said: {said}")
         time.sleep(0.5)
+    _stop_statistics()
     return running
+
+
+def _stop_statistics() -> None:
+    """The supervisor's feed for `circus-top` takes 3 % of a core, and `verdi` never reads it."""
+    command = {"command": "stop", "properties": {"name": "circusd-stats", "waiting": True}}
+    deadline = time.monotonic() + CHECK_SECONDS
+    with suppress(DaemonException, RuntimeError):
+        # It refuses while it is still starting its processes.
+        while get_daemon_client().call_client(command).get("status") != "ok" and time.monotonic() < deadline:
+            time.sleep(0.2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any
 
 from aiida import orm
@@ -30,6 +31,8 @@ class Ledger:
         self._without_run = _recorded(self.group)
         self._runs: dict[str, Any] = {}
         self._unfinished: list[Any] = []
+        # Building a query takes far longer than answering it, and most looks ask what the last did.
+        self._query = lru_cache(maxsize=1)(_query_active)
 
     def read(self) -> None:
         """Read which keys have a run. Call it once no other screen can write to the group."""
@@ -63,13 +66,7 @@ class Ledger:
 
     def active(self) -> dict[int, bool]:
         """Return the PKs of the runs that have not ended, and whether the daemon was given each."""
-        # Asking by PK alone takes no longer as the group grows.
-        query = orm.QueryBuilder().append(
-            orm.Node,
-            filters={"id": {"in": self._unfinished or [0]}, **ACTIVE},
-            project=["id", "attributes.process_state", f"extras.{EXTRA}"],
-        )
-        rows = sorted(query.all(), key=lambda row: row[0])
+        rows = sorted(self._query(tuple(self._unfinished)).all(), key=lambda row: row[0])
         self._unfinished = [pk for pk, *_ in rows]
         return {pk: state != "created" or not extra or extra["handed_over"] for pk, state, extra in rows}
 
@@ -103,6 +100,15 @@ def summarise_group(group: orm.Group | None = None) -> list[dict[str, Any]]:
     if group is not None:
         summaries += [Summary.from_dict(entry).to_dict() for entry in _recorded(group)]
     return summaries
+
+
+def _query_active(pks: tuple[int, ...]) -> orm.QueryBuilder:
+    """Asking by PK alone takes no longer as the group grows."""
+    return orm.QueryBuilder().append(
+        orm.Node,
+        filters={"id": {"in": list(pks or [0])}, **ACTIVE},
+        project=["id", "attributes.process_state", f"extras.{EXTRA}"],
+    )
 
 
 def _recorded(group: orm.Group) -> list[dict[str, Any]]:

@@ -1,8 +1,7 @@
 """One `screen` of some of our structures, as a user gives it, with what it cost."""
 
 import json
-import subprocess
-import sys
+import os
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -123,11 +122,11 @@ def daemon():
     """Run the daemon apart from `screen`, which would stop it before its time could be read."""
     from aiida.engine.daemon.client import get_daemon_client
 
+    from aiida_robustwannier.runs.daemon import start_daemon
+
+    os.environ.update(ONE_THREAD)
+    start_daemon(1)
     client = get_daemon_client()
-    environment = client.get_env() | ONE_THREAD
-    subprocess.run(
-        [sys.executable, "-m", "aiida", "daemon", "start"], env=environment, stdout=sys.stderr, check=True
-    )
     try:
         yield psutil.Process(client.get_daemon_pid())
     finally:
