@@ -1,4 +1,4 @@
-"""The calcfunction `robustwannier.gauge`: overlaps in, an .amn and a report out."""
+"""The calcfunction `robustwannier.gauge`: overlaps in, an .amn, a Hamiltonian and a report out."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from aiida import orm
 from aiida.engine import ExitCode, Process, calcfunction
 
 from ..core.errors import InputError, RobustWannierError
+from ..core.model import make_hamiltonian
 from ..core.numerics.threads import use_threads
 from ..core.options import WINDOWS, Options
 from ..core.result import Report, Result
@@ -25,6 +26,7 @@ from ..formats.nnkp import read_nnkp
 from ..formats.seedname import Fileset, read_seedname
 from ..formats.win import format_win
 from .fingerprint import SOURCE_HASH
+from .hamiltonians import MODEL, hamiltonian_file
 
 SEEDNAME = "aiida"
 WHOLE_MESH: tuple[str, ...] = ("mmn", "eig")
@@ -40,6 +42,8 @@ def gauge(
     source: str = SOURCE_HASH,
 ) -> Any:
     """Make a maximally localised gauge from overlaps, with no trial orbitals.
+
+    Where there are energies, the output `model` is the Hamiltonian that `gauge --hr` writes.
 
     :param overlaps: A folder with one .mmn, the .eig where energies are needed, and the .win or .nnkp.
         An .immn, .ieig and .isym can take the place of the first two.
@@ -100,9 +104,11 @@ def _compute(folder: Path, overlaps: Any, nnkp_file: Any, parameters: dict[str, 
     # A daemon worker has one core, and shares the machine with other workers.
     with use_threads(1):
         result = wannierize(states, options)
+        model = None if states.energies is None else make_hamiltonian(states, result, options)
     result.report.warnings[:0] = fileset.warnings
     write_amn(fileset.path("amn"), result.gauge, states.mesh)
-    return {
+    outputs: dict[str, orm.Data] = {} if model is None else {"model": hamiltonian_file(model, MODEL)}
+    return outputs | {
         "amn": orm.SinglefileData(io.BytesIO(fileset.path("amn").read_bytes()), filename=f"{SEEDNAME}.amn"),
         "report": orm.Dict(result.report.to_dict()),
         "obstructions": _obstructions(result),

@@ -24,6 +24,7 @@ ERRORS = (
     errors.NotRealError,
 )
 MESSAGES = "aiida.err"
+MODEL_FLAG, WRITTEN_MODEL = "--hr", f"{SEEDNAME}_hr.dat"
 
 
 class RemoteGaugeCalculation(CalcJob):
@@ -47,12 +48,19 @@ class RemoteGaugeCalculation(CalcJob):
             required=False,
             help="The folder has aiida.immn, .ieig and .isym instead. They are unfolded for Wannier90.",
         )
+        spec.input(
+            "write_model",
+            valid_type=orm.Bool,
+            required=False,
+            help="False leaves the Hamiltonian out, for want of energies or of a recent code.",
+        )
         options = spec.inputs["metadata"]["options"]
         options["parser_name"].default = "robustwannier.remote_gauge"
         options["input_filename"].default = f"{SEEDNAME}.win"
         options["output_filename"].default = f"{SEEDNAME}.json"
         spec.output("report", valid_type=orm.Dict, help="Spreads, centres and verdicts.")
         spec.output("amn", valid_type=orm.SinglefileData, help="The gauge.")
+        spec.output("model", valid_type=orm.SinglefileData, required=False, help="The Hamiltonian to use.")
         spec.output("projections", valid_type=orm.List, help="The centres, as guides for Wannier90.")
         spec.default_output_node = "report"
         for error in ERRORS:
@@ -72,6 +80,8 @@ class RemoteGaugeCalculation(CalcJob):
         command = CodeInfo()
         command.code_uuid, command.withmpi = self.inputs.code.uuid, False
         command.cmdline_params = ["gauge", SEEDNAME, "--json", "--force", *options.command_line(GaugeChoices)]
+        if "write_model" not in self.inputs or self.inputs.write_model.value:
+            command.cmdline_params.append(MODEL_FLAG)
         command.stdout_name, command.stderr_name = self.options.output_filename, MESSAGES
 
         overlaps = self.inputs.overlaps
@@ -88,7 +98,7 @@ class RemoteGaugeCalculation(CalcJob):
             for name in linked
         ]
         info.retrieve_list = [self.options.output_filename, MESSAGES]
-        info.retrieve_temporary_list = [f"{SEEDNAME}.amn"]
+        info.retrieve_temporary_list = [f"{SEEDNAME}.amn", WRITTEN_MODEL]
         return info
 
 

@@ -123,10 +123,10 @@ def export(
     """Write the files of a RUN for WannierBerri, WannierTools, PythTB and others."""
     open_session(profile, create=False)
     from ..runs.export import check_folder, default_folder, export_run
-    from ..runs.summary import load_run
+    from ..runs.summary import load_run, summary_of
     from .display import print_files
 
     node = load_run(identifier)
     out = out or default_folder(node)
     check_folder(out)
-    print_files(export_run(node, out, functions=functions, force=force))
+    print_files(export_run(node, out, functions=functions, force=force), summary_of(node).fitted)

@@ -10,6 +10,7 @@ from typing import Any
 import click
 from rich.cells import cell_len
 
+from ..runs.model import ENDING, describe_content
 from ..runs.names import printable
 from ..runs.summary import Summary
 from ..runs.tables import (
@@ -37,17 +38,26 @@ def print_run(summary: Summary) -> None:
         click.echo(f"{label:<15}{text}")
 
 
-def print_files(paths: Sequence[str | Path]) -> None:
-    """Print the files that were written to one folder."""
+def print_files(paths: Sequence[Path], fitted: bool | None) -> None:
+    """Print the files that were written to one folder, and which of them to use."""
     if paths:
         names = textwrap.fill(
-            "  ".join(Path(path).name for path in paths),
+            "  ".join(path.name for path in paths),
             100,
             initial_indent="    ",
             subsequent_indent="    ",
             break_on_hyphens=False,
         )
-        click.echo(f"\nFiles in {printable(str(Path(paths[0]).parent.absolute()))}\n{names}")
+        click.echo(
+            f"\nFiles in {printable(str(paths[0].parent.absolute()))}\n{names}\n\n{advise(paths, fitted)}"
+        )
+
+
+def advise(paths: Sequence[Path], fitted: bool | None) -> str:
+    """Return which of the exported files is the Hamiltonian to use, and what it holds."""
+    models = ", ".join(path.name for path in paths if path.name.endswith(ENDING))
+    advice = f"The Hamiltonian to use, on which η is measured, is in {models}."
+    return textwrap.fill(f"{advice} {describe_content(bool(fitted))}", 100, break_on_hyphens=False)
 
 
 def print_table(summaries: Sequence[Summary]) -> None:
@@ -86,6 +96,9 @@ def _facts(summary: Summary) -> Iterator[tuple[str, str]]:
         yield "Route", summary.route
     if summary.eta is not None:
         yield "Band distance", describe_etas(summary)
+    if summary.fitted:
+        before = "" if summary.eta_unfitted is None else f"; without that, η = {summary.eta_unfitted:.2f} meV"
+        yield "Hamiltonian", f"fitted outside the frozen window{before}"
     if verdict := describe_tolerance(summary):
         yield "Verdict", verdict
 

@@ -76,16 +76,18 @@ def run(structure: str, out: Path | None, force: bool, as_json: bool, **choices:
 
 
 def _print_result(summary: Summary, files: list[Path], status: int, as_json: bool) -> None:
-    from .display import print_files, print_run
+    from .display import advise, print_files, print_run
 
     if as_json and status != 1:
         echo_json(summary.to_dict() | {"files": list(map(str, files))})
         for change in summary.structure_changes or ():
             note(change)
+        if files:
+            note(advise(files, summary.fitted))
         echo_warnings(summary.warnings)
     elif status != 1:
         click.echo()
         print_run(summary)
-        print_files(files)
+        print_files(files, summary.fitted)
     if status:
         note(f"Error: {summary.structure}: {summary.reason}")

@@ -76,6 +76,8 @@ def screen(structures: tuple[str, ...], from_group: str | None, group: str, **ch
     tables.present(summaries, group)
     if out is not None:
         export_all(summaries, out, force=choices["force"])
-        note(f"Exported the runs to {out}.")
+        note(
+            f"Exported the runs to {out}. The Hamiltonian to use, on which η is measured, is *_model_hr.dat."
+        )
     commands = (f"data robustwannier list {shlex.quote(group)}", "data robustwannier show PK")
     note("\n".join(["", "See the results again with", *verdi_commands(*commands)]))

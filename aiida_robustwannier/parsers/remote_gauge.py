@@ -12,7 +12,8 @@ from aiida.engine import ExitCode
 from aiida.parsers import Parser
 
 from ..calculations.gauge import SEEDNAME, guides
-from ..calculations.remote_gauge import MESSAGES
+from ..calculations.hamiltonians import MODEL
+from ..calculations.remote_gauge import MESSAGES, WRITTEN_MODEL
 from ..core.result import Report
 from .text import retrieved_text
 
@@ -25,7 +26,7 @@ class RemoteGaugeParser(Parser):
     """Turn what `gauge --json` left into the outputs and exit codes of the calcfunction."""
 
     def parse(self, **kwargs: Any) -> ExitCode:
-        """Attach the report, and the gauge if there is one."""
+        """Attach the report, and the gauge and its Hamiltonian if they are there."""
         try:
             values = json.loads(retrieved_text(self.node, self.node.get_option("output_filename")))
         except ValueError:
@@ -36,6 +37,8 @@ class RemoteGaugeParser(Parser):
         if values is None or not amn.exists():
             return self._failure(values, retrieved_text(self.node, MESSAGES))
         self.out("amn", orm.SinglefileData(amn))
+        if (model := amn.with_name(WRITTEN_MODEL)).exists():
+            self.out("model", orm.SinglefileData(model, filename=MODEL))
         self.out(
             "projections", guides(Report.from_dict(values), self.node.inputs.parameters.get("spinors", False))
         )

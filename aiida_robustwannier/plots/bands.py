@@ -34,6 +34,8 @@ class Bands:
     """The energy that is drawn at zero."""
     top: float | None = None
     """For entangled bands, the energy up to which they should agree."""
+    frozen: float | None = None
+    """For entangled bands, the top of the frozen window."""
 
 
 def plot_bands(
@@ -50,6 +52,8 @@ def plot_bands(
         for axes in (upper, lower):
             axes.set_xticks(list(ticks), list(ticks.values()), parse_math=False)
             axes.grid(axis="x", color="0.85")
+        if bands.frozen is not None and (edge := bands.frozen - bands.reference) < high:
+            upper.axhspan(edge, high, color="0.93", zorder=0, label="not frozen: Wannier bands are not DFT's")
         upper.set(xlim=(0, distance[-1] or 1), ylim=(low, high))
         hidden = int((bands.wannier.max(axis=0) - bands.reference < low).sum())
         notes = [f"spin {name}" if name else "", f"{hidden} deeper bands not drawn" if hidden else ""]
@@ -57,7 +61,8 @@ def plot_bands(
     grid[0, 0].set_ylabel("energy (eV)")
     grid[1, 0].set_ylabel("|Δ| (meV)")
     grid[1, 0].set_ylim(bottom=0)
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    handles, names = grid[0, 0].get_legend_handles_labels()
+    figure.legend(handles, names, loc="outside lower center", ncols=2 if len(names) > 3 else 3, frameon=False)
     figure.suptitle(title, fontsize="medium", parse_math=False)
     return figure
 

@@ -20,13 +20,17 @@ from ..workflows.functions import FunctionsWorkChain
 from ..workflows.results import channels, outcome
 from ..workflows.tight_binding import tight_binding_file
 from .foreground import run_here
+from .model import model_files
 from .names import seedname
 from .summary import load_process
 
 # AiiDA's jobs all use this seedname.
 STORED_SEED = "aiida"
 # What follows the seedname in the name of an exported file.
-EXPORTED = r"(_up|_down)?(\.(win|wout|amn|eig|chk)|_((group_\d+_)?hr|tb|wsvec)\.dat|_centres\.xyz)"
+EXPORTED = (
+    r"(_up|_down)?(\.(wout|amn|eig|chk)|_(tb|wsvec)\.dat|_group_\d+_hr\.dat"
+    r"|((_group_\d+)?_model)?(\.win|_hr\.dat|_centres\.xyz))"
+)
 DRAWN = r"_\d+\.(xsf|cube)"
 
 
@@ -40,7 +44,7 @@ class StoredFile(NamedTuple):
 def export_run(
     node: orm.ProcessNode, folder: Path, *, functions: str | None = None, force: bool = False
 ) -> list[Path]:
-    """Write Wannier90's files of a run under the name of its structure, and return their paths.
+    """Write the model and Wannier90's files of a run under the name of its structure, and return their paths.
 
     `functions` is "xsf" or "cube"; it goes back to the wavefunctions of the run. A file that is
     there with the same content stays. If any other is in the way, nothing is written without `force`.
@@ -108,6 +112,8 @@ def _stored_files(outputs: Mapping[str, Any]) -> Iterator[tuple[str, StoredFile]
     groups = outputs["group_hamiltonians"] if "group_hamiltonians" in outputs else {}  # noqa: SIM401
     for group, hamiltonian in sorted(groups.items()):
         yield f"_{group}_hr.dat", StoredFile(hamiltonian, hamiltonian.filename)
+    for ending, file in model_files(outputs):
+        yield ending, StoredFile(file, file.filename)
 
 
 def _seed_files(folder: orm.FolderData) -> Iterator[tuple[str, StoredFile]]:

@@ -17,7 +17,7 @@ from .tables import describe_etas, describe_tolerance, mesh_text
 
 
 def plot_run(node: orm.ProcessNode, window: tuple[float, float] | None = None) -> Figure:
-    """Draw the DFT and the Wannier bands of a run, with zero at its Fermi level or valence band maximum."""
+    """Draw a run's DFT bands and its model's, with zero at the Fermi level or valence band maximum."""
     summary = summary_of(node)
     if summary.status != "ok" or summary.eta is None:
         cause = summary.reason or ("it has not ended" if not node.is_terminated else "it compared none")
@@ -30,12 +30,14 @@ def plot_run(node: orm.ProcessNode, window: tuple[float, float] | None = None) -
             outputs["dft_bands"].get_kpoints(cartesian=True),
             outputs["dft_bands"].labels or [],
             outputs["dft_bands"].get_bands(),
-            outputs["wannier_bands"].get_bands(),
+            outputs["model_bands" if "model_bands" in outputs else "wannier_bands"].get_bands(),
             selection["first_band"],
             _zero(selection),
             selection["top_energy"],
+            selection["dis_froz_max"],
         )
-    title = [f"{summary.structure[:40]} on {mesh_text(summary.kmesh)}", describe_etas(summary)]
+    fitted = ", fitted" if summary.fitted else ""
+    title = [f"{summary.structure[:40]} on {mesh_text(summary.kmesh)}{fitted}", describe_etas(summary)]
     title += [describe_tolerance(summary)] if summary.missed else []
     return plot_bands(spins, "\n".join(title), window)
 

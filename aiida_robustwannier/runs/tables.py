@@ -18,7 +18,7 @@ RELEASED_COLUMNS = (
     *("tolerance_met", "continuous", "converged", "min_overlap", "chern", "time_reversal", "z2", "warnings"),
     *("seconds", "pk", "uuid", "source"),
 )
-CSV_COLUMNS = (*RELEASED_COLUMNS, "eta_zone", "tolerance")
+CSV_COLUMNS = (*RELEASED_COLUMNS, "eta_zone", "eta_unfitted", "fitted", "tolerance")
 # A spreadsheet evaluates a cell that starts with one of these.
 FORMULA_STARTS = ("=", "+", "-", "@")
 

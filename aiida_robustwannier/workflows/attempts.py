@@ -36,6 +36,7 @@ def record_attempt(
         "eta": distances["eta"],
         "eta_max": distances["eta_max"],
         "eta_zone": distances["eta_zone"],
+        "eta_unfitted": distances["eta_unfitted"],
         "failure": failure,
     }
 
@@ -107,6 +108,7 @@ def _spin_report(nodes: dict[str, orm.Dict], spin: str) -> SpinReport:
     del selection["has_empty_states"]
     report.warnings = selection.pop("warnings") + report.warnings + quality["warnings"]
     report.selection, report.spin = selection, None if spin == "all" else spin
+    report.fitted = bool(quality.get("fitted"))
     return replace(report, **_joined_distances([quality]))
 
 
@@ -115,8 +117,11 @@ def _joined_distances(qualities: Sequence[Any]) -> dict[str, Any]:
     if not all(quality is not None and quality.get("eta") is not None for quality in qualities):
         qualities = []
 
+    # The first release fitted nothing, so its η is the unfitted one.
+    known = [{"eta_unfitted": quality["eta"]} | dict(quality) for quality in qualities]
+
     def joined(key: str, weight: str) -> float | None:
-        parts = [quality for quality in qualities if quality.get(key) is not None]
+        parts = [quality for quality in known if quality.get(key) is not None]
         squares, weights = [part[key] ** 2 for part in parts], [part[weight] for part in parts]
         return sqrt(fmean(squares, weights)) if parts else None
 
@@ -124,4 +129,5 @@ def _joined_distances(qualities: Sequence[Any]) -> dict[str, Any]:
         "eta": joined("eta", "weight"),
         "eta_max": max((quality["eta_max"] for quality in qualities), default=None),
         "eta_zone": joined("eta_zone", "weight_zone"),
+        "eta_unfitted": joined("eta_unfitted", "weight"),
     }

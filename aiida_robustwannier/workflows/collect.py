@@ -1,10 +1,8 @@
-"""The Hamiltonian that Wannier90 wrote, and the measure of its bands against the DFT's."""
+"""The Hamiltonians of a run, and the measure of their bands against the DFT's."""
 
 from __future__ import annotations
 
 import io
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -12,10 +10,10 @@ from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
 from ..calculations.fingerprint import SOURCE_HASH
+from ..calculations.hamiltonians import MODEL, hamiltonian_file, read_hamiltonian
 from ..core.errors import InputError
 from ..core.interpolation.hamiltonian import Hamiltonian
 from ..core.mesh import Mesh
-from ..formats.hr import read_hr, write_hr
 from .decisions.zone import measure_bands
 from .pw.nodes import energies_of
 
@@ -30,61 +28,72 @@ def collect_results(
     settings: orm.Dict,
     dft_bands: orm.BandsData | None = None,
     source: str = SOURCE_HASH,
+    model: orm.SinglefileData | None = None,
 ) -> Any:
-    """Return the Hamiltonians and the quality, and with `dft_bands` both sets of bands.
+    """Return Wannier90's Hamiltonians and the quality, and with `dft_bands` the bands along the path.
 
-    η is measured on the _hr.dat itself, so it holds for the file that the user takes away.
-    `settings` has kmesh, first_band, top_energy, spin (0 or 1) and the warnings so far.
+    η is measured on the file `model` itself, so it holds for what the user takes away. Where the gauge made
+    none, Wannier90's Hamiltonian on the nearest replicas is returned as the model.
+    `settings` has kmesh, offset, first_band, top_energy, spin (0 or 1) and the warnings so far.
     """
     if HAMILTONIAN not in files.base.repository.list_object_names():
         return ExitCode(InputError.exit_code, f"Wannier90 wrote no {HAMILTONIAN}")
     content = files.base.repository.get_object_content(HAMILTONIAN, mode="rb")
     outputs: dict[str, Any] = {"hamiltonian": orm.SinglefileData(io.BytesIO(content), filename=HAMILTONIAN)}
     quality = {"eta": None, "eta_max": None, "warnings": settings["warnings"]}
-    groups = gauge_report.get("groups")
+    quality["fitted"] = model is not None and bool(gauge_report.get("fitted"))
     try:
-        if groups or dft_bands is not None:
-            periodic = _read(content)
-            mesh = Mesh.regular(settings["kmesh"], settings["offset"])
-            hamiltonian = periodic.with_nearest_replicas(mesh, structure.cell, gauge_report["centres"])
-        if groups:
-            outputs["group_hamiltonians"] = _split(hamiltonian, [len(group["spreads"]) for group in groups])
-        if dft_bands is not None:
-            reference, path = energies_of(dft_bands)[settings["spin"]], _path_length(dft_bands)
-            interpolated = hamiltonian.bands(dft_bands.get_kpoints())
-            quality |= measure_bands(
-                reference[:, settings["first_band"] - 1 :], interpolated, path, settings["top_energy"]
-            )
-            outputs |= {
-                "dft_bands": _bands(dft_bands, reference[:path]),
-                "wannier_bands": _bands(dft_bands, interpolated[:path]),
+        if gauge_report.get("groups") or dft_bands is not None or model is None:
+            unfitted = on_nearest_replicas(files, gauge_report, structure, settings)
+        if model is None:
+            outputs["model"] = hamiltonian_file(unfitted, MODEL)
+        if gauge_report.get("groups"):
+            outputs["group_hamiltonians"] = {
+                group: hamiltonian_file(block, f"aiida_{group}_hr.dat")
+                for group, (_, block) in split_groups(unfitted, gauge_report).items()
             }
+        if dft_bands is not None:
+            ours = unfitted if model is None else read_hamiltonian(model, model.filename)
+            figures, bands = _compare(dft_bands, ours, unfitted, settings)
+            quality, outputs = quality | figures, outputs | bands
     except InputError as error:
         return ExitCode(error.exit_code, str(error))
     return outputs | {"quality": orm.Dict(quality)}
 
 
-def _read(content: bytes) -> Hamiltonian:
-    with TemporaryDirectory() as folder:
-        (path := Path(folder, HAMILTONIAN)).write_bytes(content)
-        return read_hr(path)
+def on_nearest_replicas(
+    files: orm.FolderData, gauge_report: orm.Dict, structure: orm.StructureData, settings: orm.Dict
+) -> Hamiltonian:
+    """Return Wannier90's Hamiltonian as its _wsvec.dat places it, from the inputs of `collect_results`."""
+    mesh = Mesh.regular(settings["kmesh"], settings["offset"])
+    periodic = read_hamiltonian(files, HAMILTONIAN)
+    return periodic.with_nearest_replicas(mesh, structure.cell, gauge_report["centres"])
 
 
-def _split(hamiltonian: Hamiltonian, sizes: list[int]) -> dict[str, orm.SinglefileData]:
-    """Return the diagonal blocks. They lie on the nearest replicas already, and so need no _wsvec.dat."""
-    blocks = {}
-    with TemporaryDirectory() as folder:
-        for number, (end, size) in enumerate(zip(np.cumsum(sizes), sizes, strict=True), 1):
-            matrices = hamiltonian.matrices[:, end - size : end, end - size : end]
-            used, path = matrices.any(axis=(1, 2)), Path(folder, f"aiida_group_{number}_hr.dat")
-            write_hr(path, Hamiltonian(hamiltonian.vectors[used], matrices[used]))
-            blocks[f"group_{number}"] = orm.SinglefileData(io.BytesIO(path.read_bytes()), filename=path.name)
+def split_groups(hamiltonian: Hamiltonian, gauge_report: orm.Dict) -> dict[str, tuple[slice, Hamiltonian]]:
+    """Return the functions and the diagonal block of each group of bands, by its name."""
+    blocks, start = {}, 0
+    for number, group in enumerate(gauge_report["groups"], 1):
+        functions = slice(start, start := start + len(group["spreads"]))
+        matrices = hamiltonian.matrices[:, functions, functions]
+        used = matrices.any(axis=(1, 2))
+        blocks[f"group_{number}"] = functions, Hamiltonian(hamiltonian.vectors[used], matrices[used])
     return blocks
 
 
-def _path_length(bands: orm.BandsData) -> int:
-    """The path ends at its last label. Any points after that are spread through the zone."""
-    return bands.labels[-1][0] + 1 if bands.labels else len(bands.get_kpoints())
+def _compare(
+    computed: orm.BandsData, model: Hamiltonian, unfitted: Hamiltonian, settings: orm.Dict
+) -> tuple[dict[str, float], dict[str, orm.BandsData]]:
+    """Return the band distances, and the three sets of bands along the path."""
+    kpoints, top = computed.get_kpoints(), settings["top_energy"]
+    # The path ends at its last label. Any points after that are spread through the zone.
+    path = computed.labels[-1][0] + 1 if computed.labels else len(kpoints)
+    dft, ours = energies_of(computed)[settings["spin"]], model.bands(kpoints)
+    reference, theirs = dft[:, settings["first_band"] - 1 :], unfitted.bands(kpoints[:path])
+    figures = measure_bands(reference, ours, path, top)
+    figures["eta_unfitted"] = measure_bands(reference[:path], theirs, path, top)["eta"]
+    energies = {"dft_bands": dft, "model_bands": ours, "wannier_bands": theirs}
+    return figures, {name: _bands(computed, values[:path]) for name, values in energies.items()}
 
 
 def _bands(computed: orm.BandsData, energies: np.ndarray) -> orm.BandsData:

@@ -8,7 +8,7 @@ from aiida import orm
 from aiida.engine import ExitCode, if_, while_
 
 from ..calculations.gauge import IRREDUCIBLE, SEEDNAME, gauge, split_parameters
-from ..calculations.remote_gauge import RemoteGaugeCalculation
+from ..calculations.remote_gauge import MODEL_FLAG, RemoteGaugeCalculation
 from ..calculations.unfold import unfold
 from ..calculations.wannier90 import Wannier90Calculation
 from ..core.errors import InputError, RobustWannierError
@@ -29,12 +29,18 @@ from .wannier90 import Wannier90BaseWorkChain, calculation_for
 SAME_SPREAD = 2e-4
 # A node may have failed, so a job that neither makes a gauge nor refuses to is run once more.
 GAUGE_TRIES = 2
+NOT_FITTED = (
+    "The gauge was made by a release of aiida-robustwannier that fits no Hamiltonian, so η is higher than it "
+    "need be. Upgrade the package wherever the gauge runs, and run again."
+)
 CHANNEL_OUTPUTS = {
     "gauge": (orm.SinglefileData, "U(k) as an .amn."),
-    "hamiltonian": (orm.SinglefileData, "The _hr.dat."),
+    "model": (orm.SinglefileData, "The _hr.dat to use: on the nearest replicas, and fitted if it can be."),
+    "hamiltonian": (orm.SinglefileData, "Wannier90's own _hr.dat, which is never fitted."),
     "group_hamiltonians": (None, "With `split`, an _hr.dat for each group of bands."),
     "dft_bands": (orm.BandsData, "All computed bands along the path."),
-    "wannier_bands": (orm.BandsData, "The interpolated bands along the path."),
+    "model_bands": (orm.BandsData, "The bands of `model` along the path."),
+    "wannier_bands": (orm.BandsData, "The bands of `hamiltonian` along the path."),
     "wannier90_parameters": (orm.Dict, "Wannier90's own results."),
     "wannier90_files": (orm.FolderData, "The _hr.dat, _wsvec.dat, _centres.xyz, .chk and .wout."),
     "wannier90_folder": (orm.RemoteData, "Where Wannier90 ran last."),
@@ -134,6 +140,9 @@ class LocalizeWorkChain(CappedWorkChain):
         if self._is_remote:
             inputs["overlaps"] = self.ctx.overlaps.outputs.remote_folder
             inputs |= {"irreducible": orm.Bool(True)} if self._is_irreducible else {}
+            # The first release's command stops on this flag, and names it.
+            if "gauge" in self.ctx and MODEL_FLAG in self.ctx.gauge.exit_message:
+                inputs["write_model"] = orm.Bool(False)
             return self.launch(RemoteGaugeCalculation, inputs, "gauge")
         inputs["metadata"] = {"call_link_label": "gauge"}
         self.ctx.gauge = gauge.run_get_node(self.ctx.overlaps.outputs.retrieved, **inputs)[1]
@@ -195,14 +204,17 @@ class LocalizeWorkChain(CappedWorkChain):
         settings = {"kmesh": self._mesh[0], "offset": self._mesh[1], "warnings": self.ctx.warnings}
         settings |= {"first_band": selection.first_band, "top_energy": selection.top_energy}
         settings["spin"] = int(self.inputs.spin.value == "down")
-        report, bands = self.ctx.gauge.outputs.report, self.inputs.get("dft_bands")
+        made, bands = self.ctx.gauge.outputs, self.inputs.get("dft_bands")
+        model = {"model": made.model} if "model" in made else {}
+        if not model and selection.dis_froz_max is not None:
+            settings["warnings"] = [*self.ctx.warnings, NOT_FITTED]
         _, node = collect_results.run_get_node(
-            last.retrieved, report, self.inputs.structure, orm.Dict(settings), bands
+            last.retrieved, made.report, self.inputs.structure, orm.Dict(settings), bands, **model
         )
         if not node.is_finished_ok:
             return stage_failed("wannier90", node)
-        self.out_many({name: plain(node.outputs[name]) for name in node.outputs})
-        self.out("gauge", self.ctx.gauge.outputs.amn)
+        self.out_many({name: plain(node.outputs[name]) for name in node.outputs} | model)
+        self.out("gauge", made.amn)
         self.out("wannier90_parameters", last.output_parameters)
         self.out("wannier90_files", last.retrieved)
         self.out("wannier90_folder", last.remote_folder)

@@ -5,6 +5,7 @@ from aiida.manage.caching import enable_caching
 from aiida_robustwannier.calculations import gauge as module
 from aiida_robustwannier.calculations.fingerprint import hash_source
 from aiida_robustwannier.calculations.gauge import gauge
+from aiida_robustwannier.calculations.hamiltonians import read_hamiltonian
 from aiida_robustwannier.formats.amn import read_amn
 from aiida_robustwannier.formats.seedname import write_seedname
 from aiida_robustwannier.models import haldane
@@ -34,6 +35,15 @@ def test_overlaps_give_a_gauge_a_report_and_the_obstruction(tmp_path):
         "aiida.eig",
         "aiida.mmn",
     ]
+
+
+def test_the_hamiltonian_comes_with_the_gauge_where_there_are_energies(tmp_path):
+    folder, overlaps = folder_of(tmp_path)
+    model = gauge(folder)["model"]
+    bands = read_hamiltonian(model, model.filename).bands(overlaps.mesh.kpoints)
+    assert bands == pytest.approx(overlaps.energies, abs=1e-5)
+    (tmp_path / "model.eig").unlink()
+    assert {"amn", "model"} & set(gauge(orm.FolderData(tree=tmp_path))) == {"amn"}
 
 
 def test_a_chern_number_is_an_exit_code_with_its_report(tmp_path):

@@ -6,6 +6,7 @@ import pytest
 from aiida import orm
 
 from aiida_robustwannier.calculations.gauge import gauge
+from aiida_robustwannier.calculations.hamiltonians import MODEL, read_hamiltonian
 from aiida_robustwannier.calculations.remote_gauge import RemoteGaugeCalculation
 from aiida_robustwannier.formats.seedname import write_seedname
 from aiida_robustwannier.models import TightBinding, honeycomb
@@ -67,5 +68,8 @@ def test_the_job_ends_as_the_calcfunction_does(tmp_path, mass, options, damage, 
     if status == 0:
         assert job.outputs.report["spread"] == pytest.approx(local.outputs.report["spread"], rel=1e-9)
         assert job.outputs.projections.get_list() == local.outputs.projections.get_list()
+        assert job.outputs.model.filename == local.outputs.model.filename
+        ours, theirs = (read_hamiltonian(it.outputs.model, MODEL).at([0.1, 0.2, 0]) for it in (job, local))
+        assert ours == pytest.approx(theirs, abs=1e-6)
     else:
         assert local.exit_message in job.exit_message

@@ -57,7 +57,12 @@ def test_the_example_leaves_the_users_profiles_alone(example):
 
 def test_run_shows_its_stages_the_change_of_cell_the_files_and_the_next_commands(example):
     assert re.search(r"scf.*wannier90", example.printed.stderr, re.DOTALL)
-    for text in ("primitive", "Spread (Å²)", "silicon_hr.dat", f"verdi process status {example.pk}"):
+    for text in (
+        "primitive",
+        "Spread (Å²)",
+        "is in silicon_model_hr.dat",
+        f"verdi process status {example.pk}",
+    ):
         assert text in example.printed.stdout
 
 

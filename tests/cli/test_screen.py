@@ -99,7 +99,7 @@ def test_the_cap_holds_and_only_the_run_that_was_asked_to_is_cleaned(screened):
 def test_the_files_hold_every_structure(screened):
     rows = list(csv.DictReader((screened.user.folder / "table.csv").read_text().splitlines()))
     assert [row["structure"] for row in rows][1:3] == [MARKUP, "'=copy.cif"]
-    assert len(list(screened.user.folder.glob("out/*/*_hr.dat"))) == 2
+    assert len(list(screened.user.folder.glob("out/*/*_model_hr.dat"))) == 2
 
 
 def test_the_group_remembers_what_was_refused(screened):

@@ -22,6 +22,13 @@ def test_the_difference_is_to_the_bands_that_the_functions_stand_for():
     assert np.concatenate([line.get_ydata() for line in lower.lines]) == pytest.approx([2.0] * 6)
 
 
+def test_the_energies_above_the_frozen_window_are_marked():
+    figure = plot_bands({"": Bands(KPOINTS, LABELS, DFT, DFT, reference=3.0, top=5.0, frozen=5.3)})
+    (shade,) = figure.axes[0].patches
+    assert (shade.get_y(), shade.get_y() + shade.get_height()) == pytest.approx((2.3, 6))
+    assert "not DFT's" in figure.legends[0].get_texts()[-1].get_text()
+
+
 def test_semicore_bands_are_left_out_of_the_picture_and_it_says_so():
     upper, _ = plot_bands({"": Bands(KPOINTS, LABELS, DFT, DFT[:, :2], reference=3.5)}).axes
     assert upper.get_ylim()[0] == pytest.approx(-1.5)

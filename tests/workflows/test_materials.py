@@ -1,6 +1,7 @@
 """Magnets, spinors, sheets, molecules and metals through the real programs, at the lowest useful cutoffs."""
 
 import subprocess
+from itertools import product
 
 import numpy as np
 import pytest
@@ -8,11 +9,15 @@ from aiida import orm
 from ase import Atoms
 from ase.build import bulk, graphene
 
+from aiida_robustwannier.core.interpolation.band_distance import band_distance
+from aiida_robustwannier.core.interpolation.hamiltonian import Hamiltonian
+from aiida_robustwannier.formats.centres import read_centres
 from aiida_robustwannier.formats.hr import read_hr
 from aiida_robustwannier.runs import export_run, plot_run, summarise
 from aiida_robustwannier.runs.codes import find_beside, find_program
 from aiida_robustwannier.runs.figures import render
 from aiida_robustwannier.structures import set_kind_names
+from aiida_robustwannier.workflows.decisions.report import worst_eta
 from aiida_robustwannier.workflows.pw.audit import why_void
 from aiida_robustwannier.workflows.results import channels
 from tests.chain import (
@@ -49,8 +54,8 @@ def ferromagnet(aiida_profile):
 
 def test_both_spins_are_exported_each_with_its_own_hamiltonian(ferromagnet, tmp_path):
     export_run(ferromagnet, tmp_path)
-    for spin, count in (("up", 7), ("down", 5)):
-        (path,) = tmp_path.glob(f"*_{spin}_hr.dat")
+    for (spin, count), kind in product((("up", 7), ("down", 5)), ("", "_model")):
+        (path,) = tmp_path.glob(f"*_{spin}{kind}_hr.dat")
         dft = channels(ferromagnet)[spin].dft_bands.get_bands()[0, :count]
         assert read_hr(path).bands(np.zeros((1, 3)))[0] == pytest.approx(dft, abs=5e-3)
         assert len(list(tmp_path.glob(f"*_{spin}.chk"))) == 1
@@ -78,6 +83,7 @@ def test_each_spin_of_a_ferromagnet_with_ultrasoft_potentials_gets_its_own_funct
     report = report_of(run)
     assert [(spin["spin"], len(spin["spreads"])) for spin in report["spins"]] == [("up", 7), ("down", 5)]
     assert report["spread"] == pytest.approx(sum(spin["spread"] for spin in report["spins"]))
+    assert min(spin["eta_zone"] for spin in report["spins"]) < report["eta_zone"] < 100
     assert not lost_keys(summarise(run), "magnet")
     assert min(spin["eta"] for spin in report["spins"]) < report["eta"] < 100
     assert max(error_at_gamma(outputs, 5) for outputs in channels(run).values()) < 5e-3
@@ -148,16 +154,21 @@ def test_a_molecule_has_no_bands_to_compare():
     )
 
 
-def test_a_metal_is_disentangled_unasked_and_refined_on_the_same_scf_and_path():
+@pytest.fixture(scope="module")
+def metal(aiida_profile):
     overrides = SHORT_PATH | {"max_refinements": 1}
     choices = {"pseudos": load_pseudos("Na.pz-n-vbc.UPF"), "cutoff": 6, "kmesh": (3, 3, 3), "tolerance": 1}
-    run = launch_with_restarts(bulk("Na", a=4.29), overrides=overrides, **choices)
+    return launch_with_restarts(bulk("Na", a=4.29), overrides=overrides, **choices)
+
+
+def test_a_metal_is_disentangled_unasked_and_refined_on_the_same_scf_and_path(metal):
+    run = metal
     report = report_of(run)
     selection, attempts = report["selection"], report["attempts"]
     assert selection["kind"] == "metal"
     assert selection["top_energy"] == pytest.approx(selection["reference_energy"] + 2)
     assert [attempt["kmesh"][0] for attempt in attempts] == [3, 5]
-    assert report["eta"] == min(attempt["eta"] for attempt in attempts) < 150
+    assert worst_eta(report) == min(map(worst_eta, attempts)) < 150
     assert report["tolerance_met"] is False
     assert any("above the tolerance" in warning for warning in report["warnings"])
     runs = [job.inputs.parameters["CONTROL"]["calculation"] for job in jobs_of(run, "PwCalculation")]
@@ -165,7 +176,32 @@ def test_a_metal_is_disentangled_unasked_and_refined_on_the_same_scf_and_path():
     assert error_at_gamma(run.outputs, 1) < 1e-3
 
 
-def test_split_silicon_has_bonding_and_antibonding_functions_each_with_its_hamiltonian():
+def test_pythtb_gets_the_reported_eta_from_the_fitted_model_as_it_is_exported(metal, tmp_path):
+    pythtb, report, dft = pytest.importorskip("pythtb"), report_of(metal), metal.outputs.dft_bands
+    (path,) = (path for path in export_run(metal, tmp_path) if path.name.endswith("_model_hr.dat"))
+    model = pythtb.w90(str(tmp_path), path.name.removesuffix("_hr.dat"))
+    assert model.xyz_cen == pytest.approx(np.array(report["centres"]), abs=1e-7)
+    # PythTB takes seconds to build a model of these hoppings, so they are summed here as it has read them.
+    vectors, hoppings = zip(*((R, it["h"] / it["deg"]) for R, it in model.ham_r.items()), strict=True)
+    fitted = Hamiltonian(np.array(vectors), np.array(hoppings)).bands(dft.get_kpoints())
+    top = report["selection"]["top_energy"]
+    assert band_distance(dft.get_bands(), fitted, top) == pytest.approx((report["eta"], report["eta_max"]))
+    unfitted = metal.outputs.wannier_bands.get_bands()
+    assert band_distance(dft.get_bands(), unfitted, top).eta == pytest.approx(report["eta_unfitted"])
+    assert report["fitted"]
+    assert report["eta"] != pytest.approx(report["eta_unfitted"], rel=1e-3)
+
+
+def test_the_plot_draws_the_bands_whose_eta_it_prints_and_says_that_it_misses(metal):
+    figure, zero = plot_run(metal), report_of(metal)["selection"]["reference_energy"]
+    drawn = np.concatenate(
+        [line.get_ydata() for line in figure.axes[0].lines if line.get_linestyle() == "--"]
+    )
+    assert np.sort(drawn) + zero == pytest.approx(np.sort(metal.outputs.model_bands.get_bands(), axis=None))
+    assert "ABOVE the tolerance of 1 meV" in figure.get_suptitle()
+
+
+def test_split_silicon_has_bonding_and_antibonding_functions_each_with_its_hamiltonian(tmp_path):
     pseudos = load_pseudos("Si.pz-vbc.UPF")
     choices = {"selection": {"up_to": 2}, "gauge": {"split": True}, "kmesh": (4, 4, 4)}
     run = launch(silicon(), pseudos=pseudos, cutoff=10, overrides=SHORT_PATH, **choices)
@@ -174,3 +210,8 @@ def test_split_silicon_has_bonding_and_antibonding_functions_each_with_its_hamil
     for number, expected in enumerate(np.hsplit(bands, 2), 1):
         with run.outputs.group_hamiltonians[f"group_{number}"].as_path() as path:
             assert read_hr(path).bands(kpoints) == pytest.approx(expected, abs=1e-3)
+    export_run(run, tmp_path)
+    groups = [read_hr(path).bands(kpoints) for path in sorted(tmp_path.glob("*_group_?_model_hr.dat"))]
+    assert np.sort(np.hstack(groups)) == pytest.approx(run.outputs.model_bands.get_bands(), abs=1e-5)
+    centres = [read_centres(path, 4) for path in sorted(tmp_path.glob("*_group_?_model_centres.xyz"))]
+    assert np.vstack(centres) == pytest.approx(np.array(report_of(run)["centres"]), abs=1e-7)

@@ -7,6 +7,7 @@ from aiida.common import LinkType
 from aiida.tools.graph.graph_traversers import traverse_graph
 
 from aiida_robustwannier.core.errors import InputError
+from aiida_robustwannier.formats.hr import read_hr
 from aiida_robustwannier.formats.wout import parse_wout
 from aiida_robustwannier.workflows.decisions.zone import COUNTS
 from aiida_robustwannier.workflows.functions import FunctionsWorkChain
@@ -75,7 +76,7 @@ def test_every_output_descends_from_the_structure_through_calculations(run):
     links = [LinkType.INPUT_CALC, LinkType.CREATE]
     descendants = traverse_graph([run.inputs.structure.pk], links_forward=links)["nodes"]
     outputs = run.base.links.get_outgoing(link_type=LinkType.RETURN).all()
-    assert len(outputs) == 9
+    assert len(outputs) == 11
     assert [link.link_label for link in outputs if link.node.pk not in descendants] == []
 
 
@@ -84,7 +85,11 @@ def test_the_bands_agree_on_the_mesh_and_eta_is_their_distance(run):
     dft, wannier = run.outputs.dft_bands.get_bands()[:, :4], run.outputs.wannier_bands.get_bands()
     assert run.outputs.wannier_bands.labels[0] == (0, "GAMMA")
     assert wannier[0] == pytest.approx(dft[0], abs=1e-3)
-    assert report_of(run)["eta"] == pytest.approx(1000 * np.sqrt(np.mean((dft - wannier) ** 2)))
+    report, model = report_of(run), run.outputs.model_bands.get_bands()
+    assert report["eta"] == pytest.approx(1000 * np.sqrt(np.mean((dft - model) ** 2)))
+    assert report["eta_unfitted"] == pytest.approx(1000 * np.sqrt(np.mean((dft - wannier) ** 2)))
+    assert report["fitted"] is False
+    assert model == pytest.approx(wannier, abs=1e-3)
 
 
 def test_the_bands_run_goes_on_through_the_zone_and_the_outputs_hold_the_path_alone(run):
@@ -93,8 +98,11 @@ def test_the_bands_run_goes_on_through_the_zone_and_the_outputs_hold_the_path_al
     assert path.labels[-1][0] == end - 1 == len(run.outputs.wannier_bands.get_bands()) - 1
     assert path.get_kpoints(cartesian=True) == pytest.approx(computed.get_kpoints(cartesian=True)[:end])
     assert len(computed.get_kpoints()) - end in COUNTS
+    with run.outputs.model.as_path() as file:
+        errors = read_hr(file).bands(computed.get_kpoints()[end:]) - computed.get_bands()[end:, :4]
     report = report_of(run)
-    assert report["eta_zone"] == report["attempts"][0]["eta_zone"] != report["eta"]
+    assert report["eta_zone"] == pytest.approx(1000 * np.sqrt(np.mean(errors**2)))
+    assert report["attempts"][0]["eta_zone"] == pytest.approx(report["eta_zone"])
 
 
 def test_one_empty_band_is_computed_at_the_irreducible_points_only(nscf):
@@ -124,12 +132,30 @@ def test_the_full_mesh_with_the_gauge_as_a_job_gives_the_same_spread_and_is_clea
     again = launch(None, codes=make_codes("gauge"), parent=scf, kmesh=(4, 4, 4), overrides=overrides)
     assert report_of(again)["spread"] == pytest.approx(report_of(run)["spread"], rel=1e-5)
     assert not report_of(again)["unfolded"]
+    assert again.outputs.model.creator.process_label == "RemoteGaugeCalculation"
     (overlaps,) = jobs_of(again, "Pw2wannier90Calculation")
     assert "aiida.mmn" not in overlaps.outputs.retrieved.base.repository.list_object_names()
     assert overlaps.outputs.remote_folder.is_empty
     assert not scf.outputs.remote_folder.is_empty
     with pytest.raises(InputError, match="cleaned"):
         FunctionsWorkChain.get_builder_from_run(again)
+
+
+def test_a_gauge_code_of_the_first_release_is_asked_again_without_the_hamiltonian(nscf, tmp_path):
+    current = make_code("gauge").filepath_executable
+    (old := tmp_path / "old").write_text(
+        '#!/bin/sh\ncase "$*" in *--hr*) echo "Error: No such option: --hr" >&2; exit 2;; esac\n'
+        f'exec "{current}" "$@"\n'
+    )
+    old.chmod(0o755)
+    run = launch(
+        None, codes=make_codes(gauge=make_code("gauge", executable=old)), parent=nscf, overrides=NO_BANDS
+    )
+    assert (report_of(run)["fitted"], len(jobs_of(run, "RemoteGaugeCalculation"))) == (False, 2)
+    assert run.outputs.model.creator.process_label == "collect_results"
+    with run.outputs.model.as_path() as file:
+        bands = read_hr(file).bands(nscf.outputs.output_band.get_kpoints())
+    assert bands == pytest.approx(nscf.outputs.output_band.get_bands()[:, :4], abs=1e-4)
 
 
 def test_a_finished_nscf_is_not_repeated_and_the_bare_gauge_stays_bare(run, nscf):

@@ -26,7 +26,8 @@ class Attempt(TypedDict):
     eta: float | None
     eta_max: float | None
     eta_zone: float | None
-    """An attempt that the first release recorded lacks this key."""
+    eta_unfitted: float | None
+    """An attempt that the first release recorded lacks this key and the one before."""
     failure: str | None
     """The label of the exit code that ended it."""
 
@@ -59,6 +60,7 @@ class SpinReport(Report):
     eta: float | None = None
     eta_max: float | None = None
     eta_zone: float | None = None
+    eta_unfitted: float | None = None
     selection: dict[str, Any] | None = field(default=None, metadata=ONLY_IF_SET)
     """The fields of `Selection` that a user needs."""
     spin: str | None = field(default=None, metadata=ONLY_IF_SET)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.interpolation.band_distance import band_distance
 
-# Primes. The largest gives η to about a tenth. The others keep a short path's bands run short.
+# Primes. The largest gives η to about 15 %. The others keep a short path's bands run short.
 COUNTS = (7, 11, 13, 17, 19, 23, 29, 31, 37)
 # In units of 1 / count. No sum of whole multiples of these is rational, so no point is on a mesh or a mirror.
 SHIFT = np.sqrt([2, 3, 5]) % 1

@@ -1,0 +1,77 @@
+"""The files of the Hamiltonian to take away, which PythTB opens under one seedname, and what they hold."""
+
+from __future__ import annotations
+
+import io
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from aiida import orm
+
+from ..calculations.hamiltonians import MODEL, hamiltonian_file, read_hamiltonian
+from ..formats.win import format_block, format_cell, format_keywords
+from ..workflows.collect import on_nearest_replicas, split_groups
+
+ENDING = "_model_hr.dat"
+
+
+def model_files(outputs: Mapping[str, Any]) -> Iterator[tuple[str, orm.SinglefileData]]:
+    """Yield the end of each file's name, after the seedname, and the file, for the outputs of one spin.
+
+    A run of the first release stored no model, and gets the Hamiltonian on which its η was measured.
+    """
+    collected = outputs["hamiltonian"].creator
+    given = collected.inputs
+    if "model" in outputs:
+        model = outputs["model"]
+    else:
+        unfitted = on_nearest_replicas(given.files, given.gauge_report, given.structure, given.settings)
+        model = hamiltonian_file(unfitted, MODEL)
+    parts = {"": (slice(None), model)}
+    if given.gauge_report.get("groups"):
+        blocks = split_groups(read_hamiltonian(model, model.filename), given.gauge_report)
+        for group, (functions, block) in blocks.items():
+            parts[f"_{group}"] = functions, hamiltonian_file(block, MODEL)
+    content = describe_content(bool(collected.outputs.quality.get("fitted")))
+    for part, (functions, file) in parts.items():
+        centres = given.gauge_report["centres"][functions]
+        yield f"{part}{ENDING}", file
+        yield f"{part}_model_centres.xyz", _text_file(_format_centres(centres, given.structure))
+        yield f"{part}_model.win", _text_file(_format_win(len(centres), given.structure, content))
+
+
+def describe_content(fitted: bool) -> str:
+    """Return sentences on how the model differs from Wannier90's files."""
+    if not fitted:
+        return "It needs no _wsvec.dat, and nothing in it is fitted."
+    return (
+        "It needs no _wsvec.dat. It keeps the states of the frozen window and is fitted outside it, where "
+        "its bands are not the DFT's. Only the _model files are fitted: the others are Wannier90's, and "
+        "have eta_unfitted."
+    )
+
+
+def _format_win(size: int, structure: orm.StructureData, content: str) -> list[str]:
+    remark = f"The cell of the _hr.dat of this name, which is the Hamiltonian to use. {content}"
+    comment = [f"! {line}" for line in textwrap.wrap(remark, 98)]
+    cell = format_block("unit_cell_cart", format_cell(structure.cell))
+    atoms = format_block("atoms_cart", ["ang", *_atoms(structure)])
+    return [*comment, "", *format_keywords({"num_wann": size}), "", *cell, "", *atoms]
+
+
+def _format_centres(centres: Sequence[Sequence[float]], structure: orm.StructureData) -> list[str]:
+    rows = [*(_site("X", centre) for centre in centres), *_atoms(structure)]
+    return [str(len(rows)), "Wannier centres, written by aiida-robustwannier", *rows]
+
+
+def _atoms(structure: orm.StructureData) -> list[str]:
+    return [_site(structure.get_kind(site.kind_name).symbol, site.position) for site in structure.sites]
+
+
+def _site(symbol: str, position: Sequence[float]) -> str:
+    return f"{symbol:<2}" + "".join(f" {x:16.8f}" for x in position)
+
+
+def _text_file(lines: Sequence[str]) -> orm.SinglefileData:
+    return orm.SinglefileData(io.BytesIO("\n".join([*lines, ""]).encode()))
