@@ -2,16 +2,32 @@
 
 from __future__ import annotations
 
+from itertools import accumulate, pairwise
+
 import numpy as np
 
 from .entangled.windows import find_windows
 from .errors import InputError
+from .interpolation.anchors import find_anchors
 from .interpolation.fit import shorten_hoppings
 from .interpolation.hamiltonian import Hamiltonian, from_mesh, hopping_lengths
+from .interpolation.intruders import furthest_entry, push_out
 from .numerics.linalg import adjoint
 from .options import Options
 from .overlaps import Overlaps
 from .result import Result
+
+# The least pull of a DFT state, in units of the weight of the longest hopping. The later ones are tried
+# when a fit lets a false band into the window.
+RESTRAINTS = (1e-6, 1e-4, 1e-2)
+# In eV. A level that sinks further into the window on the mesh is no small error of a true band.
+LONGEST_PUSH = 0.05
+# In eV. Unfitted bands next to the window lie too high by less than this, so one from further is false.
+FURTHEST_ENTRY = 1.0
+FALSE_BAND = (
+    "The Hamiltonian was left unfitted, since every fit let a false band into the frozen window; "
+    "use a finer mesh, or more functions."
+)
 
 
 def make_hamiltonian(overlaps: Overlaps, result: Result, options: Options | None = None) -> Hamiltonian:
@@ -20,15 +36,54 @@ def make_hamiltonian(overlaps: Overlaps, result: Result, options: Options | None
     With a frozen window and `options.fit`, its part outside that window is fitted. `result.report.fitted`
     is set to say whether it was.
     """
-    options, gauge = options or Options(), result.gauge
+    options, gauge, report = options or Options(), result.gauge, result.report
     if overlaps.energies is None:
         raise InputError("the Hamiltonian needs the band energies; provide the .eig file")
-    size, centres = gauge.shape[-1], np.array(result.report.centres)
+    size, centres = gauge.shape[-1], np.array(report.centres)
     on_mesh = (adjoint(gauge) * overlaps.energies[:, None, :]) @ gauge
-    result.report.fitted = options.fit and size < overlaps.num_bands and options.dis_froz_max is not None
-    if result.report.fitted:
+    report.fitted = False
+    if (
+        options.fit
+        and size < overlaps.num_bands
+        and options.dis_froz_max is not None
+        and overlaps.mesh.size > 1
+    ):
         frozen = find_windows(overlaps, options, size).frozen
-        free = np.eye(size) - (adjoint(gauge) * frozen[:, None, :]) @ gauge
-        lengths = hopping_lengths(overlaps.mesh, overlaps.cell, centres)
-        on_mesh = shorten_hoppings(overlaps.mesh, on_mesh, free, lengths)
+        window = -np.inf if options.dis_froz_min is None else options.dis_froz_min, options.dis_froz_max
+        for group in _groups(result):
+            # Each frozen state lies wholly in one group.
+            own = frozen & (np.linalg.norm(gauge[..., group], axis=2) > 0.5)
+            if not 0 < own.sum() < len(gauge) * (group.stop - group.start):
+                continue
+            fitted = _fit(overlaps, gauge[..., group], centres[group], own, window)
+            if fitted is not None:
+                on_mesh[:, group, group], report.fitted = fitted, True
+            elif FALSE_BAND not in report.warnings:
+                report.warnings.append(FALSE_BAND)
     return from_mesh(overlaps.mesh, overlaps.cell, on_mesh, centres)
+
+
+def _groups(result: Result) -> list[slice]:
+    sizes = (len(group.spreads or ()) for group in result.report.groups or [result.report])
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
+
+
+def _fit(
+    overlaps: Overlaps,
+    gauge: np.ndarray,
+    centres: np.ndarray,
+    frozen: np.ndarray,
+    window: tuple[float, float],
+) -> np.ndarray | None:
+    """Return the freest fit of H(k) that lets no false band into the window, if there is one."""
+    mesh, cell, energies = overlaps.mesh, overlaps.cell, np.asarray(overlaps.energies)
+    unfitted = (adjoint(gauge) * energies[:, None, :]) @ gauge
+    lengths, before = hopping_lengths(mesh, cell, centres), from_mesh(mesh, cell, unfitted, centres)
+    for restraint in RESTRAINTS:
+        anchors = find_anchors(gauge, energies, frozen, window, restraint)
+        fitted = shorten_hoppings(mesh, anchors, lengths)
+        fitted, push = push_out(fitted, unfitted, anchors.basis, window)
+        entry = furthest_entry(from_mesh(mesh, cell, fitted, centres), before, mesh, window)
+        if push <= LONGEST_PUSH and entry <= FURTHEST_ENTRY:
+            return fitted
+    return None

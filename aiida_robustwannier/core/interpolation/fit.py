@@ -1,30 +1,62 @@
-"""The part of H(k) that is not frozen, chosen for the shortest hoppings."""
+"""The part of H(k) that is not frozen, chosen for the shortest hoppings.
+
+With V the free states, H = target + V X V† keeps every frozen state and energy for any Hermitian X(k). The
+X that minimises Σ_R w |H(R)|² + mean over k of Σ stiffness |X|² solves a linear system.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
+from ..localization.fourier import Fourier
 from ..mesh import Mesh
+from ..numerics.conjugate import solve
+from ..numerics.linalg import adjoint
+from .anchors import Anchors
 
-POWER, RESTRAINT, STEPS = 12, 1e-6, 200
+# A hopping over the distance d has the weight w = (d / longest)^POWER. From 8 to 12 η hardly differs.
+POWER = 10
+# The preconditioner is 1 / (w + SHIFT). The free states change abruptly with k, so the full inverse is worse.
+SHIFT = 1e-3
+# The residual falls by this factor, or for this many steps. More no longer changes η.
+GAIN, MOST_STEPS = 1e4, 80
 
 
-def shorten_hoppings(mesh: Mesh, on_mesh: np.ndarray, free: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """Return H + Q X Q with the least weighted hoppings, for the projectors Q in `free`."""
-    weights = ((lengths / lengths.max()) ** POWER).reshape(*mesh.shape, *on_mesh.shape[1:])
+def shorten_hoppings(mesh: Mesh, anchors: Anchors, lengths: np.ndarray) -> np.ndarray:
+    """Return the fitted H(k), (nk, functions, functions), for the `hopping_lengths` of its elements."""
+    # `Fourier` gives H(−R), which is H(R)†.
+    weights = ((lengths / lengths.max()) ** POWER).swapaxes(1, 2).reshape(mesh.size, -1)
+    basis = anchors.basis
+    right = -adjoint(basis) @ _weigh(Fourier(mesh, complex), weights, anchors.target) @ basis
+    if not (scale := np.abs(right).max()):
+        return anchors.target
+    # Only the correction is in single precision, so its rounding is far below a µeV.
+    fourier, states = Fourier(mesh, np.complex64), basis.astype(np.complex64)
+    duals = np.ascontiguousarray(adjoint(states))
+    direct, inverse, stiffness, damping = (
+        array.astype(np.float32)
+        for array in (
+            weights,
+            1 / (weights + SHIFT),
+            anchors.stiffness,
+            (1 + anchors.stiffness / SHIFT) ** -0.5,
+        )
+    )
 
-    def weigh(matrices: np.ndarray) -> np.ndarray:
-        cells = np.fft.fftn(matrices.reshape(weights.shape), axes=(0, 1, 2))
-        return free @ np.fft.ifftn(weights * cells, axes=(0, 1, 2)).reshape(on_mesh.shape) @ free
+    def weighed(change: np.ndarray, by: np.ndarray) -> np.ndarray:
+        return duals @ _weigh(fourier, by, states @ change @ duals) @ states
 
-    change, residual = np.zeros_like(on_mesh), -weigh(on_mesh)
-    direction, square = residual, np.vdot(residual, residual).real
-    for _ in range(STEPS):
-        if not square:
-            break
-        image = weigh(direction) + RESTRAINT * direction
-        step = square / np.vdot(direction, image).real
-        change, residual = change + step * direction, residual - step * image
-        before, square = square, np.vdot(residual, residual).real
-        direction = residual + square / before * direction
-    return on_mesh + change
+    change = scale * solve(
+        lambda change: weighed(change, direct) + stiffness * change,
+        lambda residual: damping * weighed(damping * residual, inverse),
+        (right / scale).astype(np.complex64),
+        GAIN,
+        MOST_STEPS,
+    )
+    return anchors.target + basis @ (change + adjoint(change)) @ adjoint(basis) / 2
+
+
+def _weigh(fourier: Fourier, weights: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    cells = fourier.to_cells(matrices.reshape(weights.shape))
+    cells *= weights
+    return fourier.to_kpoints(cells).reshape(matrices.shape)

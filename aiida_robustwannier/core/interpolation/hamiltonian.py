@@ -40,6 +40,13 @@ class Hamiltonian:
         batches = 1 + len(points) * (len(self.vectors) + self.matrices[0].size) // BATCH
         return np.concatenate([np.linalg.eigvalsh(self.at(part)) for part in np.array_split(points, batches)])
 
+    def on_mesh(self, shape: tuple[int, int, int], origin: np.ndarray) -> np.ndarray:
+        """Return H(k) at all points of the mesh that starts at `origin`, in mesh order."""
+        folded = np.zeros((*shape, *self.matrices.shape[1:]), complex)
+        twist = np.exp(2j * np.pi * self.vectors @ origin)[:, None, None]
+        np.add.at(folded, tuple((self.vectors % shape).T), twist * self.matrices)
+        return np.fft.ifftn(folded, axes=(0, 1, 2), norm="forward").reshape(-1, *folded.shape[3:])
+
     def with_nearest_replicas(self, mesh: Mesh, cell: ArrayLike, centres: ArrayLike) -> Hamiltonian:
         """Return the Hamiltonian with each element moved to where its two functions are closest.
 
