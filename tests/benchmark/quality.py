@@ -1,51 +1,81 @@
-"""The band distance that metals and conduction bands reach from the structure alone."""
+"""The band distance that metals, magnets and conduction bands reach from the structure alone."""
 
-from .command import benchmark, paragraphs, series, span, table
-from .jobs import describe_setup
-from .screens import (
-    QUALITY,
-    cutoff_of,
-    describe_misses,
-    describe_others,
-    materials_option,
-    name_of,
-    prepare_screen,
-    quality_cells,
-    run_screen,
-)
+from pathlib import Path
+from statistics import median
 
-# In eV above the Fermi level or the conduction band minimum. It is the default for a metal.
-UP_TO = 2
-# Coarser than the protocol's. They change the DFT bands a little, but η compares with those very bands.
-COARSE = {"scf": {"kpoints_distance": 0.3}, "path_distance": 0.1}
+import click
+
+from .accuracy import Screens, describe_programs, describe_shortfalls, format_results, screen_options
+from .command import benchmark, paragraphs, series
+from .screens import format_distance
+
+# The options of `screen` for each kind of structure.
+KINDS = {"metal": "", "magnet": "--spin collinear", "conduction": "--up-to 2"}
+# The aims in meV, on the path and through the zone alike.
+LARGEST, MEDIAN = 5, 2
+DISTANCES = {"eta": "η", "eta_zone": "η_zone"}
+HEADER = [
+    "Material",
+    "Options",
+    "Meshes tried",
+    "Functions",
+    "η",
+    "η_zone",
+    "η_max",
+    "η_unfitted",
+    "Time (s)",
+]
+
+
+def kind_option(kind):
+    return click.option(
+        f"--{kind}",
+        type=click.Path(exists=True, path_type=Path),
+        multiple=True,
+        help=f"A structure or a folder to screen with {KINDS[kind] or 'the defaults'}. May be repeated.",
+    )
 
 
 @benchmark("quality")
-@materials_option("Al", "Cu", "Si")
-def main(work, materials):
-    """Screen metals and an insulator's conduction bands, with the default choice of bands and meshes."""
-    screen = run_screen(prepare_screen(work, materials), f"--up-to {UP_TO} --max-concurrent 3", COARSE)
+@kind_option("metal")
+@kind_option("magnet")
+@kind_option("conduction")
+@screen_options
+def main(work, pseudos, at_once, **given):
+    """Screen structures with the default choice of bands and meshes. It goes on where it was stopped."""
+    if not any(given.values()):
+        raise click.UsageError(f"Give one of {series(f'--{kind}' for kind in KINDS)}.")
+    screens = Screens(work / "quality", pseudos, at_once)
+    by_kind = {kind: screens.run(kind, given[kind], KINDS[kind]) for kind in KINDS if given[kind]}
+    results = [result for group in by_kind.values() for result in group]
+    verdict = judge(results)
     text = paragraphs(
-        screen.command,
-        table(
-            ["Material", "Kind", "Cutoff (Ry)", "Bands", *QUALITY],
-            map(format_row, screen.summaries, screen.nodes),
-        ),
-        describe_misses(screen.summaries),
-        describe_others(screen.others),
-        describe_setup(screen.nodes[0]),
+        format_table(by_kind), verdict, describe_shortfalls(results), describe_programs(results)
     )
-    return text, (
-        f"From the structure alone, {series(map(name_of, screen.summaries))} reach a band distance of "
-        f"{span((summary['eta'] for summary in screen.summaries), 0)} meV, up to {UP_TO} eV above the Fermi "
-        "level or the conduction band minimum ([quality](docs/quality.md#measured))."
-    )
+    return text, f"{verdict[:-1]} ([quality](docs/quality.md#measured))."
 
 
-def format_row(summary, node):
-    selection = summary["selection"]
-    bands = f"{selection['first_band']}–{selection['first_band'] + selection['num_bands'] - 1}"
-    return [name_of(summary), selection["kind"], cutoff_of(node), bands, *quality_cells(summary)]
+def format_table(by_kind):
+    rows = [
+        result.cells() | {"Options": KINDS[kind] and f"`{KINDS[kind]}`"}
+        for kind, results in by_kind.items()
+        for result in results
+    ]
+    return format_results(HEADER, rows)
+
+
+def judge(results):
+    """Say how the band distances stand to the aims."""
+    medians = {name: median(result.distance(key) for result in results) for key, name in DISTANCES.items()}
+    above = [result.name for result in results if max(map(result.distance, DISTANCES)) >= LARGEST]
+    figures = series(f"{name} is {format_distance(value)} meV" for name, value in medians.items())
+    verdict = "meets" if max(medians.values()) <= MEDIAN else "**misses**"
+    return (
+        f"From the structure alone, over {len(results)} metals and sets of conduction bands, the median of "
+        f"{figures}, which {verdict} the aim of {MEDIAN}. "
+        f"Both are below {LARGEST} meV for {len(results) - len(above)} of them"
+        + (f", and **not** for {series(above)}." if above else ".")
+    )
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """One `screen` of insulators, and what a material costs in CPU time and in disk space."""
 
 from collections import Counter
-from pathlib import Path
 
 import click
 from disk_objectstore import Container
@@ -9,6 +8,7 @@ from disk_objectstore import Container
 from .command import benchmark, paragraphs, span, table
 from .jobs import STAGES, describe_setup, folder_of, gauge_seconds, job_seconds, jobs, route_of
 from .screens import (
+    FOLDER,
     QUALITY,
     cutoff_of,
     describe_misses,
@@ -22,7 +22,6 @@ from .screens import (
 )
 
 HEADER = ["Material", "Cutoff (Ry)", *QUALITY, "Route", "Jobs", "Programs (CPU s)", "Remote (MB)"]
-FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
 
 @benchmark("screening")

@@ -16,7 +16,8 @@ from .command import note
 from .crystals import STRUCTURES, write_pseudos
 from .jobs import COMMAND, TIMED, new_profile
 
-QUALITY = ["Meshes tried", "Functions", "Ω (Å²)", "η (meV)", "η_max (meV)"]
+QUALITY = ["Meshes tried", "Functions", "Ω (Å²)", "η", "η_zone", "η_max"]
+FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 
 
 @dataclass(frozen=True)
@@ -148,8 +149,16 @@ def quality_cells(summary):
         ("**{}**" if attempt["eta"] == summary["eta"] else "{}").format(format_mesh(attempt["kmesh"]))
         for attempt in summary["attempts"]
     ]
-    numbers = [f"{summary['spread']:.3f}", f"{summary['eta']:.1f}", f"{summary['eta_max']:.0f}"]
+    numbers = [
+        f"{summary['spread']:.3f}",
+        *(format_distance(summary[key]) for key in ("eta", "eta_zone", "eta_max")),
+    ]
     return [", ".join(meshes), summary["selection"]["num_wann"], *numbers]
+
+
+def format_distance(value):
+    """Return meV with about three digits, and nothing for one that was not measured."""
+    return "" if value is None else f"{value:.{sum(value < limit for limit in (0.1, 10, 100))}f}"
 
 
 def format_mesh(mesh):
