@@ -10,16 +10,16 @@ import numpy as np
 
 from ..localization.fourier import Fourier
 from ..mesh import Mesh
-from ..numerics.conjugate import solve
-from ..numerics.linalg import adjoint
+from ..numerics.chebyshev import bound_eigenvalues, solve
+from ..numerics.linalg import adjoint, random_matrices
 from .anchors import Anchors
 
 # A hopping over the distance d has the weight w = (d / longest)^POWER. From 8 to 12 η hardly differs.
 POWER = 10
 # The preconditioner is 1 / (w + SHIFT). The free states change abruptly with k, so the full inverse is worse.
-SHIFT = 1e-3
-# The residual falls by this factor, or for this many steps. More no longer changes η.
-GAIN, MOST_STEPS = 1e4, 80
+SHIFT = 2e-3
+# Four times as many steps lower η by another tenth at most.
+STEPS = 80
 
 
 def shorten_hoppings(mesh: Mesh, anchors: Anchors, lengths: np.ndarray) -> np.ndarray:
@@ -46,13 +46,15 @@ def shorten_hoppings(mesh: Mesh, anchors: Anchors, lengths: np.ndarray) -> np.nd
     def weighed(change: np.ndarray, by: np.ndarray) -> np.ndarray:
         return duals @ _weigh(fourier, by, states @ change @ duals) @ states
 
-    change = scale * solve(
-        lambda change: weighed(change, direct) + stiffness * change,
-        lambda residual: damping * weighed(damping * residual, inverse),
-        (right / scale).astype(np.complex64),
-        GAIN,
-        MOST_STEPS,
-    )
+    def apply(change: np.ndarray) -> np.ndarray:
+        return weighed(change, direct) + stiffness * change
+
+    def precondition(residual: np.ndarray) -> np.ndarray:
+        return damping * weighed(damping * residual, inverse)
+
+    start = random_matrices(np.random.default_rng(0), *right.shape).astype(np.complex64)
+    largest = bound_eigenvalues(apply, precondition, start)
+    change = scale * solve(apply, precondition, (right / scale).astype(np.complex64), largest, STEPS)
     return anchors.target + basis @ (change + adjoint(change)) @ adjoint(basis) / 2
 
 
