@@ -16,6 +16,7 @@ from ..core.errors import InputError, WindowError
 from ..core.links.gather import Links
 from ..core.links.sanity import accept_links
 from ..core.mesh import ROUNDING
+from ..core.operations import Operations
 from ..core.options import Options
 from ..core.overlaps import Overlaps
 from .atomic import check_writable, write_text
@@ -80,12 +81,62 @@ def read_seedname(path: PathLike, *, need_energies: bool = False) -> Fileset:
     Entangled bands always need energies. Where none are needed, a damaged .eig only gets a warning.
     """
     stem = find_stem(path)
-    nnkp, mmn = find_file(stem, "nnkp"), find_file(stem, "mmn")
-    immn = find_file(stem, "immn")
-    if immn and not mmn:
-        return read_irreducible(stem, need_energies=need_energies)
-    eig = find_file(stem, "eig") or find_file(stem, "eigW")  # SIESTA's name for it.
+    irreducible = find_file(stem, "immn") and not find_file(stem, "mmn")
+    return _read(stem, _read_immn if irreducible else _read_mmn, need_energies)
+
+
+def read_irreducible(path: PathLike, *, need_energies: bool = False) -> Fileset:
+    """Read and unfold SEEDNAME.immn, .ieig and .isym, with the .nnkp and any .win, whatever else is there."""
+    return _read(find_stem(path), _read_immn, need_energies)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Contents:
+    """What a file of overlaps and its companions hold, before the overlaps are checked."""
+
+    files: list[Path | None]
+    links: Links
+    energies: np.ndarray | None
+    settings: dict[str, Any]
+    warnings: list[str]
+    hindrances: list[str]
+    unfolded: bool
+    spinors: bool
+    gamma_only: bool = False
+    operations: Operations | None = None
+    neighbours: int | None = None
+    """As many as the file lists. An .mmn that is yet to be written will have the whole stencil."""
+
+
+def _read(stem: Path, read: Callable[[Path, Win | Nnkp, bool], _Contents], need_energies: bool) -> Fileset:
+    nnkp = find_file(stem, "nnkp")
     setup = _read_setup(stem, nnkp)
+    win = setup if isinstance(setup, Win) else None
+    found = read(stem, setup, need_energies)
+    path, settings = found.links.origin.path, found.settings
+    stencil, matrices, doubts = accept_links(found.links, setup.cell, not settings, found.unfolded)
+    warnings = found.warnings + doubts + (_compare_nnkp(nnkp, win) if win and nnkp else [])
+    overlaps = Overlaps(
+        setup.cell,
+        setup.mesh,
+        stencil,
+        matrices,
+        found.energies,
+        found.spinors,
+        found.gamma_only,
+        win.atoms if win else None,
+        operations=found.operations,
+        unfolded=found.unfolded,
+    )
+    warnings += _check_cut_levels(path, overlaps, settings) if win and found.unfolded else []
+    files = list(dict.fromkeys(filter(None, (setup.path, *found.files, nnkp))))
+    neighbours, immn = found.neighbours or 2 * len(stencil.steps), path if read is _read_immn else None
+    return Fileset(stem, overlaps, settings, warnings, win, files, neighbours, found.hindrances, immn)
+
+
+def _read_mmn(stem: Path, setup: Win | Nnkp, need_energies: bool) -> _Contents:
+    mmn, immn = find_file(stem, "mmn"), find_file(stem, "immn")
+    eig = find_file(stem, "eig") or find_file(stem, "eigW")  # SIESTA's name for it.
     win = setup if isinstance(setup, Win) else None
     if mmn is None:
         raise missing_mmn(stem)
@@ -95,40 +146,28 @@ def read_seedname(path: PathLike, *, need_energies: bool = False) -> Fileset:
         reader = MmnReader(source, setup.mesh.size)
         _compare_sizes(reader, setup)
         settings, warnings = read_settings(setup, reader.num_bands)
-        needed = need_energies or bool(settings)
-        energies, hindrances = _read_energies(
-            eig, f"{stem}.eig", partial(read_eig, mesh=setup.mesh, num_bands=reader.num_bands), needed
-        )
-        warnings += hindrances
-        hindrances = describe_mmn(reader, stem) + (hindrances or describe_eig(eig, stem, win))
+        read = partial(read_eig, mesh=setup.mesh, num_bands=reader.num_bands)
+        energies, doubts = _read_energies(eig, f"{stem}.eig", read, need_energies or bool(settings))
+        hindrances = describe_mmn(reader, stem) + (doubts or describe_eig(eig, stem, win))
         links = reader.read_links(setup.cell, setup.mesh, setup.path, describe_steering(win) if win else "")
-        warnings += reader.describe_oddities()
-    stencil, matrices, doubts = accept_links(links, setup.cell, not settings, unfolded)
-    warnings += doubts + rivals
-    warnings += _compare_nnkp(nnkp, win) if win and nnkp else []
+        warnings += doubts + reader.describe_oddities() + rivals
     gamma_only = _is_gamma_only(setup, links, warnings)
-    atoms = win.atoms if win else None
-    overlaps = Overlaps(
-        setup.cell,
-        setup.mesh,
-        stencil,
-        matrices,
-        energies,
-        setup.spinors,
-        gamma_only,
-        atoms,
+    return _Contents(
+        files=[mmn, eig],
+        links=links,
+        energies=energies,
+        settings=settings,
+        warnings=warnings,
+        hindrances=hindrances,
         unfolded=unfolded,
+        spinors=setup.spinors,
+        gamma_only=gamma_only,
+        neighbours=reader.num_neighbours,
     )
-    warnings += _check_cut_levels(mmn, overlaps, settings) if win and unfolded else []
-    files = list(dict.fromkeys(filter(None, (setup.path, mmn, eig, nnkp))))
-    return Fileset(stem, overlaps, settings, warnings, win, files, reader.num_neighbours, hindrances)
 
 
-def read_irreducible(path: PathLike, *, need_energies: bool = False) -> Fileset:
-    """Read and unfold SEEDNAME.immn, .ieig and .isym, with the .nnkp and any .win, whatever else is there."""
-    stem = find_stem(path)
-    nnkp, immn, ieig = (find_file(stem, extension) for extension in ("nnkp", "immn", "ieig"))
-    setup = _read_setup(stem, nnkp)
+def _read_immn(stem: Path, setup: Win | Nnkp, need_energies: bool) -> _Contents:
+    immn, ieig = find_file(stem, "immn"), find_file(stem, "ieig")
     win = setup if isinstance(setup, Win) else None
     if immn is None:
         cause = "no such file; let pw2wannier90.x, of version 7.3 or later, write it with irr_bz = .true."
@@ -138,28 +177,21 @@ def read_irreducible(path: PathLike, *, need_energies: bool = False) -> Fileset:
         _compare_bands(immn, reader.num_bands, setup)
         settings, warnings = read_settings(setup, reader.num_bands)
         links = reader.read_links()
-        energies, doubts = _read_energies(
-            ieig, f"{stem}.ieig", reader.read_energies, need_energies or bool(settings)
-        )
+        needed = need_energies or bool(settings)
+        energies, doubts = _read_energies(ieig, f"{stem}.ieig", reader.read_energies, needed)
         warnings += doubts + reader.describe_oddities()
-    stencil, matrices, doubts = accept_links(links, setup.cell, not settings, unfolded=True)
-    warnings += doubts + (_compare_nnkp(reader.nnkp, win) if win else [])
     operations = reader.wedge.operations
-    overlaps = Overlaps(
-        setup.cell,
-        setup.mesh,
-        stencil,
-        matrices,
-        energies,
-        spinors=win.spinors if win else operations.spins is not None,
-        atoms=win.atoms if win else None,
-        operations=operations,
+    return _Contents(
+        files=[immn, ieig, reader.isym],
+        links=links,
+        energies=energies,
+        settings=settings,
+        warnings=warnings,
+        hindrances=describe_eig(None, stem, win) if energies is None else [],
         unfolded=True,
+        spinors=win.spinors if win else operations.spins is not None,
+        operations=operations,
     )
-    warnings += _check_cut_levels(immn, overlaps, settings) if win else []
-    files = list(dict.fromkeys(filter(None, (setup.path, immn, ieig, reader.isym, nnkp))))
-    hindrances = describe_eig(None, stem, win) if energies is None else []
-    return Fileset(stem, overlaps, settings, warnings, win, files, 2 * len(stencil.steps), hindrances, immn)
 
 
 def _check_cut_levels(path: Path, overlaps: Overlaps, settings: dict[str, Any]) -> list[str]:
