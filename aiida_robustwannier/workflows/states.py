@@ -98,6 +98,7 @@ class StatesWorkChain(CappedWorkChain):
         if self.ctx.source is not None:
             self.report(f"{parent.process_label}<{parent.pk}> holds the states, so no nscf is needed")
             return None
+        # The nscf may have fewer bands than the parent, and with those open_grid.x may fit in memory.
         for name, obstacle in self._choose_route(bands).items():
             if ROUTES[name].is_offered(self.inputs):
                 self.report(f"taking the route {self.ctx.route}, and not {name}: {obstacle}")

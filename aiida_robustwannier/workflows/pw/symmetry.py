@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
+from aiida import orm
 
 from ..decisions.symmetry import keeps_grid, symmetric_fft_grid
 from .nodes import wavefunction_grid
@@ -51,6 +52,13 @@ class Symmetry:
 
 def symmetry_of(job: Any) -> Symmetry | None:
     """Return the symmetry of a finished pw.x job, or None when its XML was not kept."""
+    return _read_symmetry(job.uuid)
+
+
+# Each route and each later job of a run ask for that of its ground state. A worker holds up to 40 runs.
+@lru_cache(maxsize=64)
+def _read_symmetry(uuid: str) -> Symmetry | None:
+    job: Any = orm.load_node(uuid=uuid)
     augmented = False
     try:
         with job.outputs.retrieved.base.repository.open(XML, "rb") as stream:
