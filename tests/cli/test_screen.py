@@ -4,9 +4,11 @@ import csv
 import json
 import os
 import re
+import shlex
 import shutil
 import signal
 import subprocess
+import time
 from html.parser import HTMLParser
 from types import SimpleNamespace
 
@@ -40,7 +42,10 @@ def screened(tmp_path_factory):
     (user.folder / "crystals").mkdir()
     for name, text in files.items():
         (user.folder / "crystals" / name).write_text(text)
-    screen = (*SCREEN, *fewer_jobs(user.folder, path_distance=0.5))
+    # The first job waits at a gate, so each interruption finds the same state however fast the machine is.
+    arrived, gate = user.folder / "arrived", user.folder / "gate"
+    wait = f"touch {shlex.quote(str(arrived))}; until [ -e {shlex.quote(str(gate))} ]; do sleep 0.1; done"
+    screen = (*SCREEN, *fewer_jobs(user.folder, path_distance=0.5, options={"prepend_text": wait}))
     try:
         first = user.start("aiida-robustwannier", *screen)
         read_until(first, "germanium.cif")
@@ -50,14 +55,20 @@ def screened(tmp_path_factory):
         outputs = ("--json", "--csv", "table.csv", "--html", "report.html", "--out", "out", "--clean")
         second = user.start("aiida-robustwannier", *screen, *outputs)
         read_until(second, "germanium.cif")
-        user.verdi("daemon", "stop")
-        user.verdi("daemon", "start")
+        deadline = time.monotonic() + TIMEOUT_SECONDS
+        while not arrived.exists():
+            assert second.poll() is None and time.monotonic() < deadline, "the first job never began"
+            time.sleep(0.1)
+        for command in ("stop", "start"):
+            user.verdi("daemon", command, "--timeout", TIMEOUT_SECONDS)
+        gate.touch()
         summaries = json.loads(finish(second).stdout)
         user.stop_daemon()
         pseudo_folder(user.folder / "upf", "C.pz-vbc.UPF")
         again = user.ours(*screen, *outputs)
         yield SimpleNamespace(user=user, interrupted=interrupted, summaries=summaries, again=again)
     finally:
+        gate.touch()
         user.stop_daemon()
 
 
