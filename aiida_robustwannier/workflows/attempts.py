@@ -16,6 +16,7 @@ from .decisions.planning import Plan, misses_tolerance
 from .decisions.report import REPORT_VERSION, Attempt, RunReport, SpinReport, describe_miss
 from .decisions.selection import Selection
 from .goals import chosen_mesh, goal_of
+from .pw import smearing
 from .pw.routes import route_of
 
 
@@ -58,6 +59,8 @@ def write_report(inputs: Any, context: Any, runs: Sequence[Any], best: int | Non
         warnings.append(f"The last attempt failed, and an earlier one is kept: {context.failure[1]}")
     if chosen_mesh(inputs) and attempt["kmesh"] != context.attempts[0]["kmesh"] and tolerance is None:
         warnings.append("The given mesh was too coarse for a continuous gauge, and was refined.")
+    if "mended_scf" in context:
+        warnings.append(smearing.WARNING)
     if context.hybrid and inputs.compare_bands.value and any(context.structure.pbc):
         warnings.append(
             "A hybrid functional allows no nscf or bands run, so the functions are on the scf's own mesh and "

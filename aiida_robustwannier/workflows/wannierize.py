@@ -29,6 +29,7 @@ from .decisions.selection import NotIsolatedError, Selection, select_bands
 from .goals import first_plan, goal_of, request_of, wants_split
 from .localize import CHANNEL_OUTPUTS, LocalizeWorkChain
 from .ports import declare_inputs, declare_outputs
+from .pw import smearing
 from .pw.audit import audit, is_hybrid, refuse_hybrid
 from .pw.nodes import count_bands, mesh_node, stated_mesh, survey_electrons
 from .pw.parent import inputs_on_top_of, on_fitting_grid
@@ -49,7 +50,11 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
         declare_inputs(spec)
         spec.outline(
             cls.setup,
-            if_(cls.should_run_scf)(cls.run_scf, cls.inspect_scf),
+            if_(cls.should_run_scf)(
+                cls.run_scf,
+                cls.inspect_scf,
+                if_(cls.should_run_scf)(cls.run_scf, cls.inspect_scf),
+            ),
             # Each turn takes the next step of an attempt. New energies can change the choice of bands.
             while_(cls.should_attempt)(
                 cls.select_bands,
@@ -119,12 +124,18 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
         """Compute the ground state."""
         inputs = plain(self.inputs.scf)
         inputs["pw"]["structure"] = self.ctx.structure
+        if "mended_scf" in self.ctx:
+            inputs["pw"]["parameters"] = orm.Dict(self.ctx.mended_scf)
         self.tell(fit_pw_to_cell(inputs))
         return self.launch(PwBaseWorkChain, inputs, "scf")
 
     def inspect_scf(self) -> ExitCode | None:
-        """Check the ground state."""
+        """Check the ground state. One whose charge was wrong gets a second run, with another smearing."""
         if not self.ctx.scf.is_finished_ok:
+            if parameters := smearing.mended_parameters(self.ctx.scf):
+                self.ctx.mended_scf = parameters
+                self.report(smearing.WARNING)
+                return None
             return audit(self.ctx.scf) or self.failure_of("scf", self.ctx.scf)
         self.ctx.parent = self.ctx.scf.outputs.remote_folder
         return self._accept_ground_state(self.ctx.parent.creator)

@@ -129,6 +129,24 @@ def test_a_run_survives_every_stage_failing_once_in_turn(spoil):
 
 
 @pytest.mark.usefixtures("spoil")
+@pytest.mark.parametrize("curable", [True, pytest.param(False, marks=pytest.mark.exhaustive)])
+def test_an_scf_with_the_wrong_charge_is_repeated_once_with_gaussian_smearing(curable):
+    # pw.x does this only in some versions, and where the levels happen to fall badly.
+    word = "cold" if curable else "smearing"
+    stop = f"if grep -q {word} aiida.in; then sed -i 's/JOB DONE/charge is wrong/' aiida.out; fi"
+    overrides = with_system(smearing="cold") | WHOLE_MESH
+    overrides["scf"]["pw"]["metadata"] = {"options": {"append_text": stop}}
+    run = from_structure(overrides=overrides)
+    smearings = [job.inputs.parameters["SYSTEM"]["smearing"] for job in jobs_of(run, "PwCalculation")]
+    assert smearings == ["cold", "cold", "gaussian", "gaussian"]
+    if curable:
+        assert stages_of(run)[2:4] == ["scf", "nscf"]
+        assert any("Gaussian smearing" in warning for warning in report_of(run)["warnings"])
+    else:
+        assert (run.exit_status, stages_of(run)) == (410, ["scf"] * 4)
+
+
+@pytest.mark.usefixtures("spoil")
 def test_an_unknown_keyword_in_the_bands_run_is_not_submitted_for_ever(finished):
     run = start_at("bands", finished, bands=with_system("bands", no_such_keyword=1)["bands"])
     assert (run.exit_status, stages_of(run)) == (411, ["bands", "bands"])

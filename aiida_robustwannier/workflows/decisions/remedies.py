@@ -28,6 +28,8 @@ NEIGHBOUR_SEARCHES = (
     {"search_shells": 300, "kmesh_tol": 1e-4},
     {"search_shells": 2000, "kmesh_tol": 1e-6},
 )
+# Cold and Methfessel-Paxton smearing, as pw.x spells them. Their occupations are not monotonic.
+UNSTEADY_SMEARINGS = ("cold", "marzari-vanderbilt", "m-v", "mv", "methfessel-paxton", "m-p", "mp")
 MACHINES = {"num_machines", "num_mpiprocs_per_machine"}
 
 
@@ -53,6 +55,17 @@ def with_more_time(options: Mapping[str, Any]) -> dict[str, Any] | None:
     """Return the options of a job with twice the wall time, or None when it asked for no limit."""
     seconds = options.get("max_wallclock_seconds")
     return {**options, "max_wallclock_seconds": 2 * seconds} if seconds else None
+
+
+def with_steady_smearing(system: Mapping[str, Any]) -> dict[str, Any] | None:
+    """Return the SYSTEM of an scf whose charge was wrong, or None when its smearing cannot be the cause.
+
+    With the unsteady ones pw.x 7 takes a Fermi level that is up to 0.01 electrons off, and then refuses that.
+    """
+    occupations, smearing = (str(system.get(key)).lower() for key in ("occupations", "smearing"))
+    if occupations == "smearing" and smearing in UNSTEADY_SMEARINGS:
+        return {**system, "smearing": "gaussian"}
+    return None
 
 
 def next_neighbour_search(tried: Sequence[Mapping[str, Any]]) -> dict[str, Any] | None:
