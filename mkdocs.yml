@@ -30,6 +30,7 @@ nav:
       - screening.md
       - keywords.md
       - results.md
+      - hamiltonian.md
       - quality.md
       - workflow.md
       - models.md

@@ -18,6 +18,7 @@ _MODULES = {
         "NotContinuousError",
         "NotRealError",
     ),
+    "core.model": ("make_hamiltonian",),
     "core.options": ("Options",),
     "core.overlaps": ("Overlaps",),
     "core.result": ("Report", "Result"),

@@ -15,6 +15,7 @@ from ..core.numerics.threads import BLAS_THREADS, available_threads, use_threads
 from ..core.options import GaugeChoices, Options
 from . import common
 from .flags import flags_of
+from .model import Model, model_paths
 
 if TYPE_CHECKING:
     from ..core.result import Report, Result
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     metavar="FILE",
     help="Write a copy of SEEDNAME.win with the changes that wannier90.x needs.",
 )
+@click.option("--hr", is_flag=True, help="Also write the Hamiltonian, SEEDNAME_hr.dat, and the centres.")
 @click.option("--force", is_flag=True, help="Replace files that exist.")
 @flags_of(GaugeChoices)
 @click.option("--plot", is_flag=True, help="Draw pictures next to the .amn.")
@@ -48,6 +50,7 @@ def gauge(
     as_json: bool,
     output: Path | None,
     write_win: Path | None,
+    hr: bool,
     force: bool,
     plot: bool,
     threads: int | None,
@@ -74,13 +77,15 @@ def gauge(
     from ..formats.seedname import find_stem, read_seedname
 
     target = output or Path(f"{find_stem(seedname)}.amn")
-    fileset = read_seedname(seedname, need_energies=choices["split"])
-    taken = _check_targets(fileset, target, plot, force)
+    fileset = read_seedname(seedname, need_energies=choices["split"] or hr)
+    taken = _check_targets(fileset, target, plot, hr, force)
     if write_win:
         _check_win_target(fileset, write_win, taken, force)
     try:
         with use_threads(threads or available_threads()), common.terminal_progress() as progress:
-            result = wannierize(fileset.overlaps, Options(**fileset.settings, **choices), progress)
+            options = Options(**fileset.settings, **choices)
+            result = wannierize(fileset.overlaps, options, progress)
+            model = Model.of(fileset, result, options, _stem_of(target)) if hr else None
     except RobustWannierError as error:
         _report_refusal(fileset, error, as_json, target if plot else None, force)
         source = fileset.files[0] if isinstance(error, InputError) else fileset.stem
@@ -90,9 +95,12 @@ def gauge(
     pictures = _draw(fileset, result, target, force) if plot else []
     if write_win:
         write_text(write_win, handover.apply(fileset.win), force)
+    written = model.write(force) if model else []
     write_amn(target, result.gauge, fileset.overlaps.mesh, force=force)
     _show(result.report, as_json)
-    _advise(fileset, handover, [target, *pictures], write_win, as_json)
+    _advise(fileset, handover, [target, *written, *pictures], write_win, as_json)
+    if model:
+        click.echo(f"\n{model.describe()}", err=as_json)
 
 
 def _resume_collection() -> None:
@@ -100,17 +108,17 @@ def _resume_collection() -> None:
     gc.enable()
 
 
-def _check_targets(fileset: Fileset, target: Path, plot: bool, force: bool) -> list[Path]:
+def _check_targets(fileset: Fileset, target: Path, plot: bool, hr: bool, force: bool) -> list[Path]:
     """Return the files to write, and refuse before the work what could not be written after it."""
     from ..formats.atomic import check_writable
 
     if target.exists() and any(target.samefile(file) for file in fileset.files):
         raise InputError(f"{target}: this is an input file and was left as it is; choose another --output")
-    paths = [target]
+    paths = [target, *(model_paths(_stem_of(target)) if hr else ())]
     if plot:
         from ..plots.pictures import picture_paths
 
-        paths += picture_paths(_picture_stem(target))
+        paths += picture_paths(_stem_of(target))
     for path in paths:
         check_writable(path, force)
     return paths
@@ -130,14 +138,14 @@ def _check_win_target(fileset: Fileset, path: Path, taken: list[Path], force: bo
     check_writable(path, force)
 
 
-def _picture_stem(target: Path) -> str:
+def _stem_of(target: Path) -> str:
     return str(target).removesuffix(".amn")
 
 
 def _draw(fileset: Fileset, result: Result | None, target: Path, force: bool) -> list[Path]:
     from ..plots.pictures import draw_pictures
 
-    return draw_pictures(fileset.overlaps, result, _picture_stem(target), force)
+    return draw_pictures(fileset.overlaps, result, _stem_of(target), force)
 
 
 def _report_refusal(

@@ -28,9 +28,8 @@ def format_complex(values: np.ndarray, out: np.ndarray) -> None:
     """Fill the bytes `out` (..., 37) with lines of a real and an imaginary part, as 2F18.12 does."""
     parts = np.ascontiguousarray(values, complex).view(float).reshape(*values.shape, 2)
     if not (np.abs(parts) < 9.5).all():
-        text = "".join(
-            f"{real:18.9e}{imaginary:18.9e}\n" for real, imaginary in parts.reshape(-1, 2).tolist()
-        )
+        form = "%18.12f%18.12f\n" if (np.abs(parts) < 999).all() else "%18.9e%18.9e\n"
+        text = form * values.size % tuple(parts.ravel().tolist())
         out[...] = np.frombuffer(text.encode(), np.uint8).reshape(out.shape)
         return
     groups, leads = _digit_tables()

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..core.interpolation.hamiltonian import Hamiltonian
 from .atomic import atomic_write
-from .rows import has_more, read_record, read_rows
+from .digits import WIDTH, format_complex, format_integers
+from .rows import PIECE_LINES, has_more, read_record, read_rows
 from .source import PathLike, Source, open_source
 
 DEGENERACIES_IN_LINE = 15
@@ -61,18 +62,21 @@ def _arrange(
 
 
 def write_hr(path: PathLike, hamiltonian: Hamiltonian, force: bool = False) -> None:
-    """Write the Hamiltonian with every degeneracy one, and with ten decimals."""
+    """Write the Hamiltonian with every degeneracy one, and with twelve decimals."""
     count, size, _ = hamiltonian.matrices.shape
     lines = ["Written by aiida-robustwannier", f"{size:12}", f"{count:12}"]
     lines += [
         "    1" * min(DEGENERACIES_IN_LINE, count - done) for done in range(0, count, DEGENERACIES_IN_LINE)
     ]
-    pairs = [f" {row:4} {column:4}" for column in range(1, size + 1) for row in range(1, size + 1)]
+    vectors = format_integers(hamiltonian.vectors, -np.abs(hamiltonian.vectors).max()).reshape(count, 1, -1)
+    pairs = format_integers(np.indices((size, size)).reshape(2, -1)[::-1].T + 1, size).reshape(size**2, -1)
+    middle, start = vectors.shape[-1], vectors.shape[-1] + pairs.shape[-1]
+    step = max(PIECE_LINES // size**2, 1)
     with atomic_write(path, force) as file:
         file.write("".join(f"{line}\n" for line in lines).encode())
-        for vector, matrix in zip(hamiltonian.vectors.tolist(), hamiltonian.matrices, strict=True):
-            start = "".join(f" {component:4}" for component in vector)
-            rows = zip(pairs, matrix.T.ravel().tolist(), strict=True)
-            file.write(
-                "".join(f"{start}{pair} {z.real:17.10f} {z.imag:17.10f}\n" for pair, z in rows).encode()
-            )
+        for first in range(0, count, step):
+            matrices = hamiltonian.matrices[first : first + step]
+            text = np.empty((len(matrices), size**2, start + 2 * WIDTH + 1), np.uint8)
+            text[..., :middle], text[..., middle:start] = vectors[first : first + step], pairs
+            format_complex(matrices.swapaxes(1, 2).reshape(len(matrices), -1), text[..., start:])
+            file.write(text.data)

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import io
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 from aiida import orm
 
 from ..calculations.hamiltonians import MODEL, hamiltonian_file, read_hamiltonian
+from ..core.overlaps import Atoms
+from ..formats.centres import format_centres, format_sites
 from ..formats.win import format_block, format_cell, format_keywords
 from ..workflows.collect import on_nearest_replicas, split_groups
 
@@ -37,7 +40,7 @@ def model_files(outputs: Mapping[str, Any]) -> Iterator[tuple[str, orm.Singlefil
     for part, (functions, file) in parts.items():
         centres = given.gauge_report["centres"][functions]
         yield f"{part}{ENDING}", file
-        yield f"{part}_model_centres.xyz", _text_file(_format_centres(centres, given.structure))
+        yield f"{part}_model_centres.xyz", _text_file(format_centres(centres, _atoms(given.structure)))
         yield f"{part}_model.win", _text_file(_format_win(len(centres), given.structure, content))
 
 
@@ -52,26 +55,18 @@ def describe_content(fitted: bool) -> str:
     )
 
 
-def _format_win(size: int, structure: orm.StructureData, content: str) -> list[str]:
+def _format_win(size: int, structure: orm.StructureData, content: str) -> str:
     remark = f"The cell of the _hr.dat of this name, which is the Hamiltonian to use. {content}"
     comment = [f"! {line}" for line in textwrap.wrap(remark, 98)]
     cell = format_block("unit_cell_cart", format_cell(structure.cell))
-    atoms = format_block("atoms_cart", ["ang", *_atoms(structure)])
-    return [*comment, "", *format_keywords({"num_wann": size}), "", *cell, "", *atoms]
+    atoms = format_block("atoms_cart", ["ang", *format_sites(*_atoms(structure))])
+    return "\n".join([*comment, "", *format_keywords({"num_wann": size}), "", *cell, "", *atoms, ""])
 
 
-def _format_centres(centres: Sequence[Sequence[float]], structure: orm.StructureData) -> list[str]:
-    rows = [*(_site("X", centre) for centre in centres), *_atoms(structure)]
-    return [str(len(rows)), "Wannier centres, written by aiida-robustwannier", *rows]
+def _atoms(structure: orm.StructureData) -> Atoms:
+    symbols = tuple(structure.get_kind(site.kind_name).symbol for site in structure.sites)
+    return Atoms(symbols, np.array([site.position for site in structure.sites]))
 
 
-def _atoms(structure: orm.StructureData) -> list[str]:
-    return [_site(structure.get_kind(site.kind_name).symbol, site.position) for site in structure.sites]
-
-
-def _site(symbol: str, position: Sequence[float]) -> str:
-    return f"{symbol:<2}" + "".join(f" {x:16.8f}" for x in position)
-
-
-def _text_file(lines: Sequence[str]) -> orm.SinglefileData:
-    return orm.SinglefileData(io.BytesIO("\n".join([*lines, ""]).encode()))
+def _text_file(text: str) -> orm.SinglefileData:
+    return orm.SinglefileData(io.BytesIO(text.encode()))
