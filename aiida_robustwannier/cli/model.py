@@ -34,13 +34,13 @@ class Model(NamedTuple):
         hamiltonian = make_hamiltonian(fileset.overlaps, result, options)
         if (replicas := Path(f"{stem}_wsvec.dat")).exists():
             result.report.warnings.append(
-                f"{replicas} does not belong to the new {stem}_hr.dat; remove it, so that no program joins them."
+                f"{replicas} does not belong to the new Hamiltonian; remove it, or a program may join them."
             )
         keywords = [key for key in ("write_hr", "write_xyz") if fileset.win and fileset.win.is_on(key)]
         if keywords and Path(stem).resolve() == fileset.stem.resolve():
             result.report.warnings.append(
-                f"With {' and '.join(keywords)} in the .win, wannier90.x will replace what --hr writes by its "
-                "own; switch that off, or give --output another name."
+                f"With {' and '.join(keywords)} in the .win, wannier90.x will replace what --hr writes by "
+                "its own; switch that off, or give --output another name."
             )
         return cls(hamiltonian, fileset, result.report, stem)
 
@@ -60,8 +60,8 @@ class Model(NamedTuple):
         content = "Nothing in it is fitted."
         if self.report.fitted:
             content = (
-                "It keeps the states of the frozen window exactly. Outside that it is fitted, and its bands are "
-                "not the DFT's; --no-fit leaves the fit out."
+                "It keeps the states of the frozen window exactly. Outside that it is fitted, and its bands "
+                "are not the DFT's; --no-fit leaves the fit out."
             )
         text = f"{model_paths(self.stem)[0]} needs no _wsvec.dat. {content}"
         return textwrap.fill(text, 100, break_on_hyphens=False, break_long_words=False)

@@ -9,7 +9,7 @@ import numpy as np
 from .entangled.windows import find_windows
 from .errors import InputError
 from .interpolation.anchors import find_anchors
-from .interpolation.fit import shorten_hoppings
+from .interpolation.fit import shorten_hoppings, weigh_hoppings
 from .interpolation.hamiltonian import Hamiltonian, from_mesh, hopping_lengths
 from .interpolation.intruders import furthest_entry, push_out
 from .numerics.linalg import adjoint
@@ -24,6 +24,8 @@ RESTRAINTS = (1e-6, 1e-4, 1e-2)
 LONGEST_PUSH = 0.05
 # In eV. Unfitted bands next to the window lie too high by less than this, so one from further is false.
 FURTHEST_ENTRY = 1.0
+# A state that lies within or outside the subspace to this share does so wholly.
+WHOLE = 1e-6
 FALSE_BAND = (
     "The Hamiltonian was left unfitted, since every fit let a false band into the frozen window; "
     "use a finer mesh, or more functions."
@@ -42,18 +44,14 @@ def make_hamiltonian(overlaps: Overlaps, result: Result, options: Options | None
     size, centres = gauge.shape[-1], np.array(report.centres)
     on_mesh = (adjoint(gauge) * overlaps.energies[:, None, :]) @ gauge
     report.fitted = False
-    if (
-        options.fit
-        and size < overlaps.num_bands
-        and options.dis_froz_max is not None
-        and overlaps.mesh.size > 1
-    ):
+    if options.fit and options.dis_froz_max is not None and size < overlaps.num_bands:
         frozen = find_windows(overlaps, options, size).frozen
         window = -np.inf if options.dis_froz_min is None else options.dis_froz_min, options.dis_froz_max
         for group in _groups(result):
-            # Each frozen state lies wholly in one group.
-            own = frozen & (np.linalg.norm(gauge[..., group], axis=2) > 0.5)
-            if not 0 < own.sum() < len(gauge) * (group.stop - group.start):
+            shares = np.linalg.norm(gauge[..., group], axis=2) ** 2
+            own = frozen & (shares > 0.5)
+            # A single point has no hoppings, and a subspace of whole DFT states has nothing to mend.
+            if len(gauge) == 1 or not own.any() or np.abs(shares - shares.round()).max() < WHOLE:
                 continue
             fitted = _fit(overlaps, gauge[..., group], centres[group], own, window)
             if fitted is not None:
@@ -78,10 +76,11 @@ def _fit(
     """Return the freest fit of H(k) that lets no false band into the window, if there is one."""
     mesh, cell, energies = overlaps.mesh, overlaps.cell, np.asarray(overlaps.energies)
     unfitted = (adjoint(gauge) * energies[:, None, :]) @ gauge
-    lengths, before = hopping_lengths(mesh, cell, centres), from_mesh(mesh, cell, unfitted, centres)
+    weights = weigh_hoppings(mesh, unfitted, hopping_lengths(mesh, cell, centres))
+    before = from_mesh(mesh, cell, unfitted, centres)
     for restraint in RESTRAINTS:
         anchors = find_anchors(gauge, energies, frozen, window, restraint)
-        fitted = shorten_hoppings(mesh, anchors, lengths)
+        fitted = shorten_hoppings(mesh, anchors, weights)
         fitted, push = push_out(fitted, unfitted, anchors.basis, window)
         entry = furthest_entry(from_mesh(mesh, cell, fitted, centres), before, mesh, window)
         if push <= LONGEST_PUSH and entry <= FURTHEST_ENTRY:

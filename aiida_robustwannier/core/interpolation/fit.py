@@ -16,16 +16,35 @@ from .anchors import Anchors
 
 # A hopping over the distance d has the weight w = (d / longest)^POWER. From 8 to 12 η hardly differs.
 POWER = 10
+# The decay of the unfitted hoppings is measured on this many shells, and from this share of the longest.
+SHELLS, OUTER = 17, 0.8
 # The preconditioner is 1 / (w + SHIFT). The free states change abruptly with k, so the full inverse is worse.
 SHIFT = 2e-3
 # Four times as many steps lower η by another tenth at most.
 STEPS = 80
 
 
-def shorten_hoppings(mesh: Mesh, anchors: Anchors, lengths: np.ndarray) -> np.ndarray:
-    """Return the fitted H(k), (nk, functions, functions), for the `hopping_lengths` of its elements."""
+def weigh_hoppings(mesh: Mesh, unfitted: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Return the weights w, (nk, elements), for H(k) and the `hopping_lengths` of its elements.
+
+    Where the hoppings already fall faster than the power, w follows their own decay. Otherwise the fit
+    would shorten true hoppings at the cost of the outer ones, and spoil a Hamiltonian that was good.
+    """
     # `Fourier` gives H(−R), which is H(R)†.
-    weights = ((lengths / lengths.max()) ** POWER).swapaxes(1, 2).reshape(mesh.size, -1)
+    shares = (lengths / lengths.max()).swapaxes(1, 2).reshape(mesh.size, -1)
+    squares = np.abs(Fourier(mesh, complex).to_cells(unfitted.reshape(shares.shape))) ** 2
+    radii = np.linspace(0, 1, SHELLS)
+    means = np.zeros(SHELLS)
+    for shell, radius in enumerate(radii):
+        nearness = (1 - np.abs(shares - radius) * (SHELLS - 1)).clip(0)
+        means[shell] = (nearness * squares).sum() / max(nearness.sum(), 1)
+    envelope = np.log(np.maximum.accumulate(means[::-1])[::-1].clip(1e-30))
+    fall = (np.interp(shares, radii, envelope) - np.interp(OUTER, radii, envelope)).clip(0)
+    return np.minimum(shares**POWER, np.maximum(shares, OUTER) ** POWER * np.exp(-fall))
+
+
+def shorten_hoppings(mesh: Mesh, anchors: Anchors, weights: np.ndarray) -> np.ndarray:
+    """Return the fitted H(k), (nk, functions, functions)."""
     basis = anchors.basis
     right = -adjoint(basis) @ _weigh(Fourier(mesh, complex), weights, anchors.target) @ basis
     if not (scale := np.abs(right).max()):
