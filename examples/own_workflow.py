@@ -23,7 +23,8 @@ def real_if_possible(overlaps: orm.FolderData) -> dict[str, orm.Data] | ExitCode
     if not node.is_finished_ok:
         return node.exit_code
     # `wannier90_input` and `projections` fit the ports `local_input_folder` and `projections` of Wannier90.
-    return {name: outputs[name] for name in ("report", "amn", "wannier90_input", "projections")}
+    # `model` is the Hamiltonian, which needs the .eig.
+    return {name: output for name, output in outputs.items() if name != "obstructions"}
 
 
 # After a Pw2wannier90Calculation, pass its `retrieved` folder and the `nnkp_file` instead.

@@ -51,7 +51,7 @@ INNER_STEPS = ("robustwannier.localize", "robustwannier.open_grid", "robustwanni
 
 # No signature shows the keywords below, so each is tried with its value.
 MODEL_KEYWORDS = {"shift": (0.5, 0.5), "seed": 1, "isolated": False, "steps": None}
-GAUGE_KEYS = {"minimize": True, "real": False, "split": False, "seed": 1}
+GAUGE_KEYS = {"minimize": True, "real": False, "split": False, "fit": False, "seed": 1}
 GAUGE_JOB_KEYS = GAUGE_KEYS | {
     "num_wann": 1,
     "dis_win_min": -9.0,

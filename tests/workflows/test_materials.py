@@ -181,7 +181,8 @@ def test_pythtb_gets_the_reported_eta_from_the_fitted_model_as_it_is_exported(me
     (path,) = (path for path in export_run(metal, tmp_path) if path.name.endswith("_model_hr.dat"))
     model = pythtb.w90(str(tmp_path), path.name.removesuffix("_hr.dat"))
     assert model.xyz_cen == pytest.approx(np.array(report["centres"]), abs=1e-7)
-    # PythTB takes seconds to build a model of these hoppings, so they are summed here as it has read them.
+    # PythTB takes long to build a model of all hoppings, so the small ones are summed here as it read them.
+    assert model.model(min_hopping_norm=1.0).get_num_orbitals() == len(report["centres"])
     vectors, hoppings = zip(*((R, it["h"] / it["deg"]) for R, it in model.ham_r.items()), strict=True)
     fitted = Hamiltonian(np.array(vectors), np.array(hoppings)).bands(dft.get_kpoints())
     top = report["selection"]["top_energy"]

@@ -92,7 +92,8 @@ def real_space_hamiltonian(
 
 def from_mesh(mesh: Mesh, cell: ArrayLike, on_mesh: np.ndarray, centres: ArrayLike) -> Hamiltonian:
     """Return the Hamiltonian on the nearest replicas that is `on_mesh` (nk, functions, functions) there."""
-    size = on_mesh.shape[-1]
+    # PythTB refuses an on-site energy with an imaginary part of 1e-9 eV, which rounding in a fit can leave.
+    size, on_mesh = on_mesh.shape[-1], (on_mesh + adjoint(on_mesh)) / 2
     matrices = np.fft.fftn(on_mesh.reshape(*mesh.shape, size, size), axes=(0, 1, 2), norm="forward")
     vectors = np.indices(mesh.shape).reshape(3, -1).T
     twist = np.exp(-2j * np.pi * vectors @ mesh.origin)[:, None, None]
