@@ -19,6 +19,7 @@ from click.testing import CliRunner
 
 from aiida_robustwannier import runs
 from aiida_robustwannier.cli import main
+from aiida_robustwannier.formats.hr import read_hr
 
 
 def command(*arguments):
@@ -38,6 +39,18 @@ def fingerprint(path):
     # This file is computed on export, so its last digits may differ. The weights notice another order.
     numbers = np.array(path.read_text().partition("\n")[2].split(), float)
     return [len(numbers), float(numbers @ np.cos(np.arange(len(numbers))))]
+
+
+def model_errors(name, node):
+    """Return how far, in eV, the bands of each exported model are from those on which η was measured."""
+    from aiida_robustwannier.workflows.results import channels
+
+    errors = []
+    for spin, outputs in channels(node).items():
+        (path,) = Path(f"{name}-files").glob(f"*{spin}_model_hr.dat")
+        bands = outputs["model_bands" if "model_bands" in outputs else "wannier_bands"]
+        errors.append(np.abs(read_hr(path).bands(bands.get_kpoints()) - bands.get_bands()).max())
+    return errors
 
 
 def look_at(name, node, listed):
@@ -104,6 +117,7 @@ def observe(archive):
         "list": listed,
         "csv": rows,
         **{part: {name: look[part] for name, look in looks.items()} for part in ("show", "plot", "export")},
+        "model errors": {name: model_errors(name, node) for name, node in nodes.items()},
         "classes": process_classes(),
         "screen": screen_again(screen),
     }

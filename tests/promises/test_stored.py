@@ -42,6 +42,12 @@ def test_the_commands_give_what_the_release_gave(seen, part):
     assert {path: current.get(path, "missing") for path in released} == pytest.approx(released, abs=1e-6)
 
 
+def test_every_stored_run_is_exported_with_the_model_that_has_its_eta(seen):
+    errors = seen[1]["model errors"]
+    assert set(errors) == set(seen[0]["export"])
+    assert max(max(spins) for spins in errors.values()) < 1e-6
+
+
 def test_the_class_of_every_stored_process_loads(seen):
     released, current = (sight["classes"] for sight in seen)
     assert all(name.isidentifier() for name in released.values())

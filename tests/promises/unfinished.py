@@ -199,7 +199,10 @@ def differences(node, whole):
     report, expected = node.outputs.report.get_dict(), whole.outputs.report.get_dict()
     faults = [f"the report lacks {key}" for key in key_paths(expected) if key not in key_paths(report)]
     faults += [f"the output {name} is missing" for name in whole.outputs if name not in node.outputs]
-    for key in ("spread", "eta"):
+    # A run whose gauge was still to come is fitted, which the first release's whole run is not.
+    expected.setdefault("eta_unfitted", expected["eta"])
+    report.setdefault("eta_unfitted", report["eta"])
+    for key in ("spread", "eta_unfitted"):
         if abs(report[key] - expected[key]) > TOLERANCE * (1 if key == "spread" else 1000):
             faults.append(f"{key} is {report[key]}, not {expected[key]}")
     return faults + [f"the jobs are {jobs(node)}, not {jobs(whole)}"] * (jobs(node) != jobs(whole))
