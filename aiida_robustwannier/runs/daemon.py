@@ -165,8 +165,10 @@ def start_daemon(workers: int) -> int:
 def _stop_statistics() -> None:
     """The supervisor's feed for `circus-top` takes 3 % of a core, and `verdi` never reads it."""
     command = {"command": "stop", "properties": {"name": "circusd-stats", "waiting": True}}
-    deadline = time.monotonic() + CHECK_SECONDS
+    client, deadline = get_daemon_client(), time.monotonic() + PATIENCE_SECONDS
     with suppress(DaemonException, RuntimeError):
-        # It refuses while it is still starting its processes.
-        while get_daemon_client().call_client(command).get("status") != "ok" and time.monotonic() < deadline:
+        # The supervisor does one thing at a time, and may still be starting its processes.
+        while "already running" in client.call_client(command).get("reason", ""):
+            if time.monotonic() > deadline:
+                return
             time.sleep(0.2)

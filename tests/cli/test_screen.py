@@ -12,6 +12,7 @@ import time
 from html.parser import HTMLParser
 from types import SimpleNamespace
 
+import psutil
 import pytest
 
 from tests.commands import CHEAP, SILICON, TIMEOUT_SECONDS, User, fewer_jobs, finish, pseudo_folder
@@ -51,6 +52,8 @@ def screened(tmp_path_factory):
         read_until(first, "germanium.cif")
         first.send_signal(signal.SIGINT)
         interrupted = finish(first, status=1)
+        (pid_file,) = user.folder.glob(".aiida/daemon/circus-*.pid")
+        supervised = [" ".join(one.cmdline()) for one in psutil.Process(int(pid_file.read_text())).children()]
 
         outputs = ("--json", "--csv", "table.csv", "--html", "report.html", "--out", "out", "--clean")
         second = user.start("aiida-robustwannier", *screen, *outputs)
@@ -66,7 +69,9 @@ def screened(tmp_path_factory):
         user.stop_daemon()
         pseudo_folder(user.folder / "upf", "C.pz-vbc.UPF")
         again = user.ours(*screen, *outputs)
-        yield SimpleNamespace(user=user, interrupted=interrupted, summaries=summaries, again=again)
+        yield SimpleNamespace(
+            user=user, supervised=supervised, interrupted=interrupted, summaries=summaries, again=again
+        )
     finally:
         gate.touch()
         user.stop_daemon()
@@ -89,6 +94,11 @@ def test_interruptions_lose_no_run_and_repeat_none(screened):
     uuids = screened.user.ask(f"[node.uuid for node in {RUNS}]")
     assert len(uuids) == 2
     assert set(uuids) == {summary["uuid"] for summary in screened.summaries} - {None}
+
+
+def test_the_daemon_that_a_screen_starts_streams_no_statistics(screened):
+    assert any("worker" in command for command in screened.supervised)
+    assert not any("stats.main" in command for command in screened.supervised)
 
 
 def test_a_finished_screen_needs_no_daemon_even_when_a_pseudopotential_was_added(screened):
