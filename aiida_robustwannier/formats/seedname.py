@@ -113,7 +113,7 @@ def _read(stem: Path, read: Callable[[Path, Win | Nnkp, bool], _Contents], need_
     setup = _read_setup(stem, nnkp)
     win = setup if isinstance(setup, Win) else None
     found = read(stem, setup, need_energies)
-    path, settings = found.links.origin.path, found.settings
+    path, settings = Path(found.links.origin.path), found.settings
     stencil, matrices, doubts = accept_links(found.links, setup.cell, not settings, found.unfolded)
     warnings = found.warnings + doubts + (_compare_nnkp(nnkp, win) if win and nnkp else [])
     overlaps = Overlaps(
