@@ -35,7 +35,8 @@ def solve(
 
 def bound_eigenvalues(apply: Operator, precondition: Operator, start: np.ndarray) -> float:
     """Return a number a little above the largest eigenvalue of precondition ∘ apply, from a random start."""
-    diagonal, beside = [], [0.0]
+    diagonal: list[float] = []
+    beside = [0.0]
     earlier, turned = np.zeros_like(start), precondition(start)
     vector, length = start, _dot(start, turned) ** 0.5
     while len(diagonal) < LANCZOS_STEPS and length > 0:
