@@ -42,6 +42,8 @@ DEFAULT_CASES += ["magnet:pw2wannier90", "magnet:pw2wannier90_down"]
 KMESH = (4, 4, 4)
 # In Å². Both runs have the same programs, input and seed.
 TOLERANCE = 1e-6
+# η changes in first order where another release's minimiser stops a little elsewhere.
+ETA_SHARE = 0.01
 PATIENCE_SECONDS = 1200
 FOLDER = click.Path(path_type=Path, resolve_path=True)
 
@@ -202,8 +204,8 @@ def differences(node, whole):
     # A run whose gauge was still to come is fitted, which the first release's whole run is not.
     expected.setdefault("eta_unfitted", expected["eta"])
     report.setdefault("eta_unfitted", report["eta"])
-    for key in ("spread", "eta_unfitted"):
-        if abs(report[key] - expected[key]) > TOLERANCE * (1 if key == "spread" else 1000):
+    for key, tolerance in (("spread", TOLERANCE), ("eta_unfitted", ETA_SHARE * expected["eta_unfitted"])):
+        if abs(report[key] - expected[key]) > tolerance:
             faults.append(f"{key} is {report[key]}, not {expected[key]}")
     return faults + [f"the jobs are {jobs(node)}, not {jobs(whole)}"] * (jobs(node) != jobs(whole))
 
