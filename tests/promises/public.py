@@ -32,7 +32,7 @@ ATTRIBUTES = {
     "Result": "gauge history obstructions report",
     "Result.obstructions[0]": "axes label method phases",
     "Report": "spread spread_initial spread_invariant spread_diagonal spread_off_diagonal spreads centres "
-    "converged continuous min_overlap chern time_reversal z2 warnings groups to_dict",
+    "converged continuous min_overlap chern time_reversal z2 fitted warnings groups to_dict",
     "RobustWannierError": "exit_status report",
     "hand_over()": "describe lines remove",
     "read_wout()": "centres error finished history spread spreads",
