@@ -12,10 +12,10 @@ from aiida import orm
 from aiida.engine import calcfunction
 
 from ..calculations.fingerprint import SOURCE_HASH
-from .decisions.planning import Plan, misses_tolerance
+from .decisions.planning import Plan, misses_tolerance, remedy_for_miss
 from .decisions.report import REPORT_VERSION, Attempt, RunReport, SpinReport, describe_miss
 from .decisions.selection import Selection
-from .goals import chosen_mesh, goal_of
+from .goals import chosen_mesh, goal_of, promise_of
 from .pw import smearing
 from .pw.routes import route_of
 
@@ -47,13 +47,17 @@ def write_report(inputs: Any, context: Any, runs: Sequence[Any], best: int | Non
     if not runs or not all("gauge_report" in run.outputs for run in runs):
         return None
     attempt = context.attempts[-1 if best is None else best]
-    tolerance = goal_of(inputs, context.structure, attempt["entangled"]).tolerance
+    goal = goal_of(inputs, context.structure, attempt["entangled"])
+    tolerance, promise = goal.tolerance, promise_of(inputs)
     met = None if tolerance is None or attempt["eta"] is None else not misses_tolerance(attempt, tolerance)
     warnings = []
     if tolerance is not None and met is False:
+        remedy = remedy_for_miss(context.attempts, goal)
+        warnings.append(f"The tolerance is missed: at best {describe_miss(attempt, tolerance)}. {remedy}")
+    if tolerance is None and promise and misses_tolerance(attempt, promise):
         warnings.append(
-            f"The tolerance is missed: at best {describe_miss(attempt, tolerance)}. "
-            "Give a finer mesh, or allow more refinements."
+            f"On the given mesh {describe_miss(attempt, promise)} that the protocol promises. "
+            "Give a finer mesh or none, or a tolerance to refine to."
         )
     if best is not None and context.failure:
         warnings.append(f"The last attempt failed, and an earlier one is kept: {context.failure[1]}")

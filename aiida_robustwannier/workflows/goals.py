@@ -7,7 +7,8 @@ from typing import Any
 from aiida import orm
 
 from .decisions.espresso import NEED_WHOLE_MESH
-from .decisions.meshes import mesh_from_distance, usable_mesh
+from .decisions.forecast import distance_for
+from .decisions.meshes import first_mesh
 from .decisions.namelists import as_namelists, is_set
 from .decisions.planning import IRR_BZ, OPEN_GRID, Goal, Plan
 from .decisions.request import Request
@@ -28,23 +29,38 @@ def wants_split(inputs: Any) -> bool:
 def goal_of(inputs: Any, structure: orm.StructureData, entangled: bool) -> Goal:
     """Return what the work chain's inputs allow the attempts to change."""
     request = request_of(inputs)
-    tolerance = inputs.get("tolerance", _defaults_of(inputs, entangled).get("tolerance"))
     return Goal(
         structure.cell,
         structure.pbc,
-        None if tolerance is None else tolerance.value,
+        _tolerance_of(inputs, entangled),
         inputs.max_refinements.value,
         may_add_functions=not (request.num_wann or request.bands or wants_split(inputs)),
     )
 
 
-def first_plan(inputs: Any, structure: orm.StructureData, entangled: bool) -> Plan:
-    """Return the plan with the mesh that the user chose, or else with one from the distance."""
+def promise_of(inputs: Any) -> float | None:
+    """Return the η in meV that the protocol promises, on any mesh."""
+    promise = inputs.get("promise", {}).get("tolerance")
+    return None if promise is None else promise.value
+
+
+def first_plan(
+    inputs: Any, structure: orm.StructureData, entangled: bool, expected: float | None = None
+) -> Plan:
+    """Return the plan with the mesh that the user chose, or else with one from the distance.
+
+    That is shortened where `expected`, from `forecast.expected_eta`, shows that it would miss the tolerance.
+    """
     if mesh := chosen_mesh(inputs):
         return Plan(*mesh, route=first_route(inputs))
-    distance = _defaults_of(inputs, entangled).get("kpoints_distance", inputs.kpoints_distance)
-    shape = mesh_from_distance(structure.cell, structure.pbc, distance.value)
-    return Plan(usable_mesh(structure.cell, structure.pbc, shape), [0.0] * 3, route=first_route(inputs))
+    distance = _defaults_of(inputs, entangled).get("kpoints_distance", inputs.kpoints_distance).value
+    wanted, tolerance, promise = distance, _tolerance_of(inputs, entangled), promise_of(inputs)
+    if expected and tolerance and promise and _may_refine(inputs):
+        # `entangled.kpoints_distance` is itself the forecast for the promise, or else the user's own.
+        is_given = entangled and not wants_split(inputs) and tolerance >= promise
+        wanted = distance if is_given else distance_for(tolerance, expected)
+    shape = first_mesh(structure.cell, structure.pbc, distance, wanted)
+    return Plan(shape, [0.0] * 3, route=first_route(inputs))
 
 
 def first_route(inputs: Any) -> str:
@@ -64,6 +80,20 @@ def chosen_mesh(inputs: Any) -> tuple[list[int], list[float]] | None:
     if parent is not None and calculation_of(parent) == "nscf":
         return stated_mesh(parent.inputs.kpoints)
     return None
+
+
+def _tolerance_of(inputs: Any, entangled: bool) -> float | None:
+    """Return the η to refine to: the user's, that for disentangled bands, or the promise."""
+    given = inputs.get("tolerance", _defaults_of(inputs, entangled).get("tolerance"))
+    if given is not None:
+        return given.value
+    return promise_of(inputs) if _may_refine(inputs) else None
+
+
+def _may_refine(inputs: Any) -> bool:
+    """Return whether the mesh is the protocol's, and η is there to judge it."""
+    allowed = inputs.get("promise", {}).get("refine", True)
+    return bool(allowed) and inputs.compare_bands.value and not chosen_mesh(inputs)
 
 
 def _defaults_of(inputs: Any, entangled: bool) -> Any:

@@ -49,6 +49,9 @@ def declare_inputs(spec: Any) -> None:
     )
     number("entangled.kpoints_distance", orm.Float, None, "Takes the place of `kpoints_distance`.", _positive)
     number("entangled.tolerance", orm.Float, None, "The tolerance when no other is given.", _positive)
+    spec.input_namespace("promise", required=False, help="What the protocol promises without a tolerance.")
+    number("promise.tolerance", orm.Float, None, "An η above this many meV gets a warning.", _positive)
+    number("promise.refine", orm.Bool, None, "Unless False, a mesh from a distance is refined to keep it.")
     number(
         "max_refinements", orm.Int, 4, "How often the mesh may be refined or functions added.", _not_negative
     )

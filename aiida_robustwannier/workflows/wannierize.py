@@ -23,6 +23,7 @@ from .base.resources import fit_pw_to_cell, fit_to_cell
 from .base.restart import plain
 from .builder.inputs import fill_builder, read_protocol
 from .builder.pseudos import RELATIVISTIC_FAMILY
+from .decisions.forecast import expected_eta
 from .decisions.hamiltonian import cell_keywords
 from .decisions.planning import FULL_MESH, OPEN_GRID, Plan, best_attempt, next_plan
 from .decisions.selection import NotIsolatedError, Selection, select_bands
@@ -154,8 +155,9 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
         if self.ctx.failure or self.ctx.runs:
             return
         try:
+            survey = survey_electrons(self.ctx.parent.creator, self.ctx.spectra)
             selections = select_bands(
-                survey_electrons(self.ctx.parent.creator, self.ctx.spectra),
+                survey,
                 request_of(self.inputs),
                 extra_functions=self.ctx.plan["extra_functions"],
                 as_metal=self.ctx.plan["as_metal"],
@@ -173,7 +175,8 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
         }
         if not self.ctx.attempts and self.ctx.states is None and not self.ctx.hybrid:
             entangled = any(selection.is_entangled for selection in selections)
-            plan = first_plan(self.inputs, self.ctx.structure, entangled)
+            expected = expected_eta(selections, survey.spectra, wants_split(self.inputs))
+            plan = first_plan(self.inputs, self.ctx.structure, entangled, expected)
             self.ctx.plan = vars(replace(plan, route=self.ctx.plan["route"]))
 
     def lacks_path(self) -> bool:

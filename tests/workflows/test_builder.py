@@ -2,13 +2,17 @@ from types import SimpleNamespace
 
 import pytest
 from aiida import orm
+from aiida.common import AttributeDict
 from aiida_pseudo.groups.family import CutoffsPseudoPotentialFamily
 from ase.build import bulk, graphene
 
 from aiida_robustwannier.calculations.structure import from_atoms
 from aiida_robustwannier.core.errors import InputError
+from aiida_robustwannier.internals.private import inputs_of
 from aiida_robustwannier.runs import Resources
 from aiida_robustwannier.workflows.builder.jobs import memory_here
+from aiida_robustwannier.workflows.decisions.forecast import DISENTANGLED, SPLIT
+from aiida_robustwannier.workflows.goals import first_plan, goal_of
 from aiida_robustwannier.workflows.wannierize import WannierizeWorkChain
 from tests.chain import load_pseudos, make_codes, silicon, with_system
 
@@ -37,6 +41,37 @@ def system_of(builder):
 @pytest.mark.parametrize(("protocol", "distance"), [("fast", 0.5), (None, 0.2), ("stringent", 0.1)])
 def test_each_protocol_has_its_distance(build, protocol, distance):
     assert build(protocol=protocol).kpoints_distance == distance
+
+
+def first_attempt(builder, entangled, expected=None):
+    """Return the points along an axis, and the η to refine to."""
+    inputs = AttributeDict(inputs_of(builder))
+    plan = first_plan(inputs, builder.structure, entangled, expected)
+    return plan.kmesh[0], goal_of(inputs, builder.structure, entangled).tolerance
+
+
+@pytest.mark.parametrize(
+    ("choices", "entangled", "expected", "outcome"),
+    [
+        ({}, False, None, (11, 5)),
+        ({}, False, 15, (16, 5)),
+        ({}, True, DISENTANGLED, (8, 5)),
+        ({"tolerance": 0.5}, True, DISENTANGLED, (11, 0.5)),
+        ({"tolerance": 50}, False, 15, (11, 50)),
+        ({"gauge": {"split": True}}, True, SPLIT, (12, 5)),
+        ({"protocol": "fast"}, False, None, (5, 100)),
+        ({"kmesh": (3, 3, 3)}, False, 15, (3, None)),
+        ({"overrides": {"kpoints_distance": 0.6}}, True, DISENTANGLED, (4, None)),
+        ({"overrides": {"kpoints_distance": 0.6}, "tolerance": 1}, False, 15, (4, 1)),
+        ({"overrides": {"entangled": {"kpoints_distance": 0.6}}}, True, DISENTANGLED, (4, 5)),
+        ({"overrides": {"entangled": {"tolerance": 20}}}, True, DISENTANGLED, (8, 20)),
+        ({"overrides": {"compare_bands": False}}, False, 15, (11, None)),
+    ],
+)
+def test_only_the_protocols_mesh_follows_the_promise_and_the_forecast(
+    build, choices, entangled, expected, outcome
+):
+    assert first_attempt(build(**choices), entangled, expected) == outcome
 
 
 def test_overrides_win_and_options_reach_every_job(build):

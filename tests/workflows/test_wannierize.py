@@ -35,7 +35,7 @@ pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("aiida_profile")]
 @pytest.fixture(scope="module")
 def run(aiida_profile):
     pseudos = load_pseudos("Si_ONCV_PBE-1.0.upf")
-    overrides = {"scf": {"kpoints_distance": 0.4}, "path_distance": 0.3}
+    overrides = {"scf": {"kpoints_distance": 0.4}, "path_distance": 0.3, "promise": {"tolerance": 50}}
     return launch(silicon(cubic=True), pseudos=pseudos, cutoff=20, kmesh=(4, 4, 4), overrides=overrides)
 
 
@@ -63,6 +63,12 @@ def test_silicon_gets_four_functions_on_its_bonds(run):
     for centre in report["centres"]:
         both = atoms + type(atoms)("H", [centre])
         assert both.get_distances(2, [0, 1], mic=True) == pytest.approx([5.431 * 3**0.5 / 8] * 2, abs=1e-3)
+
+
+def test_a_given_mesh_is_kept_and_its_miss_of_the_promise_is_said(run):
+    report = report_of(run)
+    assert (len(report["attempts"]), report["tolerance_met"]) == (1, None)
+    assert any("50 meV that the protocol promises" in warning for warning in report["warnings"])
 
 
 @pytest.mark.chain

@@ -60,6 +60,7 @@ def fill_builder(
             _prepare_hybrid(inputs, overrides, scf["parameters"]["SYSTEM"] | system)
     if "kpoints_distance" in overrides:
         del inputs["entangled"]
+        inputs["promise"]["refine"] = False
     inputs = recursive_merge(inputs, overrides)
     if "kpoints" in inputs.get("scf", {}) and "kpoints_distance" not in overrides.get("scf", {}):
         del inputs["scf"]["kpoints_distance"]

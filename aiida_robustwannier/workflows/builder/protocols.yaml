@@ -6,10 +6,11 @@ default_inputs:
   kpoints_distance: 0.2
   path_distance: 0.05
   max_refinements: 4
-  # Disentanglement takes several times the bands, so it starts coarse and is refined as far as it needs.
+  promise:
+    tolerance: 5
+  # Disentanglement takes several times the bands, but with the fit this mesh gives about 1 meV.
   entangled:
-    kpoints_distance: 0.35
-    tolerance: 15
+    kpoints_distance: 0.28
   pseudo_family: SSSP/1.3/PBEsol/efficiency
   meta_parameters:
     conv_thr_per_atom: 2.0e-10
@@ -60,22 +61,24 @@ protocols:
     description: Coarse meshes, for a first look and for tests.
     kpoints_distance: 0.5
     path_distance: 0.1
+    promise:
+      tolerance: 100
     entangled:
       kpoints_distance: 0.5
-      tolerance: 100
     meta_parameters:
       conv_thr_per_atom: 4.0e-10
     scf:
       kpoints_distance: 0.3
   balanced:
-    description: Meshes on which the bands of most insulators are right to a few meV.
+    description: Meshes that are refined until the bands are right to 5 meV.
   stringent:
     description: Fine meshes and harder pseudopotentials, for narrow gaps and Fermi surfaces.
     kpoints_distance: 0.1
     path_distance: 0.025
+    promise:
+      tolerance: 1
     entangled:
-      kpoints_distance: 0.2
-      tolerance: 5
+      kpoints_distance: 0.18
     pseudo_family: SSSP/1.3/PBEsol/precision
     meta_parameters:
       conv_thr_per_atom: 1.0e-10

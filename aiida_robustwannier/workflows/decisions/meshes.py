@@ -11,15 +11,14 @@ from numpy.typing import ArrayLike
 
 from ...core.stencil import reciprocal_cell
 from ...formats.neighbours import choose_steps
+from .forecast import POWER, SAFETY
 from .report import Attempt, worst_eta
 from .symmetry import keeps_grid, lattice_rotations
 
 # From 10,000 k-points on, pw2wannier90.x 6 runs its integers together, and wannier90.x cannot read them.
 MOST_KPOINTS = 9999
-# η falls about exponentially with the mesh size, from the order of the band width (in meV) on a single point.
-ETA_OF_ONE_POINT = 1500.0
-# Aim this far below the tolerance, since a near miss costs a whole further attempt.
-SAFETY = 0.75
+# The power of the spacing that η of isolated bands follows: 3 with a narrow gap, and 6 with a wide one.
+ISOLATED_POWER = 4.0
 # The least and the most by which one refinement shortens the distance between k-points.
 SMALLEST_STEP, LARGEST_STEP = 1.1, 1.6
 # A gauge with vortices says nothing on how far off the mesh is.
@@ -35,6 +34,11 @@ def mesh_from_distance(cell: ArrayLike, pbc: Sequence[bool], distance: float) ->
     # Rounding gives the same count to axes that are equal up to the digits of a structure file.
     counts = np.ceil(np.round(np.linalg.norm(reciprocal_cell(cell), axis=1) / distance, 3))
     return [max(1, int(count)) if periodic else 1 for count, periodic in zip(counts, pbc, strict=True)]
+
+
+def spacing_of(cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[int]) -> float:
+    """Return the largest distance in 1/Å between the points of a mesh along a periodic axis."""
+    return float((np.linalg.norm(reciprocal_cell(cell), axis=1) / mesh)[list(pbc)].max(initial=0))
 
 
 def mesh_with_neighbours(cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[int]) -> list[int]:
@@ -78,11 +82,19 @@ def usable_mesh(cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[int]) -> li
     return plain
 
 
+def first_mesh(cell: ArrayLike, pbc: Sequence[bool], distance: float, wanted: float) -> list[int]:
+    """Return the mesh of a distance, or the one nearest to a smaller `wanted` that the programs can read."""
+    for spacing in np.geomspace(min(wanted, distance), distance, 200):
+        if prod(mesh := mesh_from_distance(cell, pbc, spacing)) <= MOST_KPOINTS:
+            break
+    return usable_mesh(cell, pbc, mesh)
+
+
 def finer_mesh(cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[int], factor: float) -> list[int] | None:
     """Return a mesh about `factor` times as fine where it was coarsest, or None when there can be none."""
     if not any(pbc):
         return None
-    spacing = (np.linalg.norm(reciprocal_cell(cell), axis=1) / mesh)[list(pbc)].max()
+    spacing = spacing_of(cell, pbc, mesh)
     for step in np.linspace(factor, 1.01, 20):
         finer = np.maximum(mesh, mesh_from_distance(cell, pbc, spacing / step)).tolist()
         if prod(finer) <= MOST_KPOINTS:
@@ -95,13 +107,12 @@ def refinement_factor(attempts: Sequence[Attempt], tolerance: float | None) -> f
     last = attempts[-1]
     if tolerance is None or not (eta := worst_eta(last)):
         return BLIND_STEP
-    size = max(last["kmesh"])
-    rate = log(max(ETA_OF_ONE_POINT / eta, 2)) / size
+    size, power = max(last["kmesh"]), POWER if last["entangled"] else ISOLATED_POWER
     if len(attempts) > 1:
         before = attempts[-2]
-        only_mesh_differs = before["num_wann"] == last["num_wann"] and before["kmesh"] != last["kmesh"]
+        only_mesh_differs = before["num_wann"] == last["num_wann"] and max(before["kmesh"]) < size
         if only_mesh_differs and (earlier := worst_eta(before)) and earlier > eta:
-            rate = log(earlier / eta) / max(size - max(before["kmesh"]), 1)
-    wanted = size + log(eta / (SAFETY * tolerance)) / rate
+            power = max(1.0, log(earlier / eta) / log(size / max(before["kmesh"])))
+    wanted = size * (eta / (SAFETY * tolerance)) ** (1 / power)
     # The mesh is rounded up afterwards, which half a point offsets.
     return float(np.clip((wanted - 0.5) / size, SMALLEST_STEP, LARGEST_STEP))

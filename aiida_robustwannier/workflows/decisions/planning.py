@@ -4,16 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from numpy.typing import ArrayLike
 
-from .meshes import finer_mesh, refinement_factor
+from .meshes import MOST_KPOINTS, SMALLEST_STEP, finer_mesh, refinement_factor, spacing_of
 from .report import Attempt, describe_miss, worst_eta
 
 # A finer mesh that leaves more than this share of η shows that the subspace is at fault.
 STALLED = 0.8
 # The share of functions that is added then.
 MORE_FUNCTIONS = 0.25
+# A mesh this much finer should halve η. If it stalls all the same, the mesh is not what limits it.
+TELLING_STEP = 1.25
+# On meshes coarser than this, in 1/Å, η can stall by chance.
+TELLING_DISTANCE = 0.25
 # The ways from the Bloch states to their overlaps, in the order of preference.
 IRR_BZ, OPEN_GRID, FULL_MESH = ROUTE_NAMES = ("irr_bz", "open_grid", "full_mesh")
 # What can go wrong later because of a route.
@@ -62,6 +67,8 @@ def next_plan(plan: Plan, attempts: Sequence[Attempt], goal: Goal) -> tuple[Plan
     if failure in NO_GAUGE and last["kind"] == "semimetal" and not last["entangled"] and not plan.as_metal:
         return replace(plan, as_metal=True), "the bands touch between the k-points; treating it as a metal"
     if failure is None and goal.tolerance and misses_tolerance(last, goal.tolerance):
+        if _is_at_floor(attempts, goal):
+            return None
         cause = describe_miss(last, goal.tolerance)
     elif failure == "ERROR_NOT_CONTINUOUS" or (failure in NO_GAUGE and last["entangled"]):
         cause = "no continuous gauge was found"
@@ -71,7 +78,7 @@ def next_plan(plan: Plan, attempts: Sequence[Attempt], goal: Goal) -> tuple[Plan
         return None
     plan = replace(plan, refinements=plan.refinements + 1)
     mesh = finer_mesh(goal.cell, goal.pbc, plan.kmesh, refinement_factor(attempts, goal.tolerance))
-    if goal.may_add_functions and last["entangled"] and (mesh is None or _is_subspace_at_fault(attempts)):
+    if _can_add_functions(attempts, goal) and (mesh is None or _is_subspace_at_fault(attempts)):
         more = max(1, round(MORE_FUNCTIONS * last["num_wann"]))
         return replace(plan, extra_functions=plan.extra_functions + more), f"{cause}; adding functions"
     if mesh is None:
@@ -98,6 +105,48 @@ def misses_tolerance(attempt: Attempt, tolerance: float | None) -> bool:
     return tolerance is not None and (worst_eta(attempt) or 0.0) > tolerance
 
 
+def remedy_for_miss(attempts: Sequence[Attempt], goal: Goal) -> str:
+    """Return why the attempts ended above the tolerance, and what the user can do about it."""
+    if _is_at_floor(attempts, goal):
+        return (
+            "Refining no longer lowers it. Most likely the DFT bands themselves are that rough, as plane "
+            "waves enter and leave the basis from one k-point to the next; raise the cutoff."
+        )
+    if finer_mesh(goal.cell, goal.pbc, attempts[-1]["kmesh"], SMALLEST_STEP) is None:
+        return f"No finer mesh stays within the {MOST_KPOINTS:,} k-points that the programs can read."
+    return "Give a finer mesh, or allow more refinements."
+
+
+def _is_at_floor(attempts: Sequence[Attempt], goal: Goal) -> bool:
+    """Return whether a much finer mesh has gained little, and more functions are no way out."""
+    last = attempts[-1]
+    spacing = spacing_of(goal.cell, goal.pbc, last["kmesh"])
+    coarser = [
+        attempt
+        for attempt in attempts
+        if attempt["kind"] == last["kind"]
+        and spacing_of(goal.cell, goal.pbc, attempt["kmesh"]) >= (TELLING_STEP - 1e-9) * spacing
+    ]
+    stalled = bool(coarser) and spacing <= TELLING_DISTANCE and _gains_little(coarser[-1], last)
+    return stalled and not _can_add_functions(attempts, goal)
+
+
+def _can_add_functions(attempts: Sequence[Attempt], goal: Goal) -> bool:
+    """Return whether functions may be added, and that has not been tried in vain."""
+    in_vain = any(
+        before["kmesh"] == after["kmesh"]
+        and before["num_wann"] < after["num_wann"]
+        and _gains_little(before, after)
+        for before, after in pairwise(attempts)
+    )
+    last = attempts[-1]
+    return goal.may_add_functions and last["entangled"] and (bool(last["failure"]) or not in_vain)
+
+
+def _gains_little(before: Attempt, after: Attempt) -> bool:
+    return 0 < STALLED * (worst_eta(before) or 0) < (worst_eta(after) or 0)
+
+
 def _is_subspace_at_fault(attempts: Sequence[Attempt]) -> bool:
     """Return whether the last attempt has a Chern number, or gained little from its finer mesh."""
     last = attempts[-1]
@@ -105,5 +154,4 @@ def _is_subspace_at_fault(attempts: Sequence[Attempt]) -> bool:
         return True
     if len(attempts) < 2 or attempts[-2]["kmesh"] == last["kmesh"]:
         return False
-    before = attempts[-2]
-    return bool(last["failure"]) or 0 < STALLED * (worst_eta(before) or 0) < (worst_eta(last) or 0)
+    return bool(last["failure"]) or _gains_little(attempts[-2], last)

@@ -15,9 +15,12 @@ from .request import Request
 DEFAULT_UP_TO = 2.0
 # The frozen window ends this far above the top energy, in eV, where the weights of η have fallen to 5 %.
 FROZEN_MARGIN = 0.3
-# Where the frozen states outnumber the atoms' orbitals, this share more functions smooth the subspace.
-SPARE_FUNCTIONS = 0.15
-# Bands beyond the functions, as a share of those. More lower the spread, but raise η as well as the cost.
+# The fit moves only the states that are not frozen. The atoms' orbitals are enough where they outnumber the
+# frozen states by this count and this share, since whole shells do better than a few functions more.
+FEWEST_SPARE = 3, 0.15
+# Elsewhere the functions outnumber them by this count and this share.
+SPARE_FUNCTIONS = 4, 0.25
+# Bands beyond the functions, as a share of those. More lower the spread but not η; with one, gauges break.
 SPARE_BANDS = 1 / 3
 # A gap of this many eV keeps semicore bands out of the bonds.
 SEMICORE_GAP = 1.0
@@ -170,7 +173,14 @@ def _disentangled(
         )
     diffuse = survey.orbitals.diffuse if whole.kind == "metal" else 0
     atomic = degeneracy * (survey.orbitals.semicore + survey.orbitals.valence + diffuse) - left_out
-    functions = max(atomic, needed + ceil(SPARE_FUNCTIONS * (needed - semicore)))
+    fewest, plenty = (
+        needed + _count_spare(needed - semicore, degeneracy * count, share)
+        for count, share in (FEWEST_SPARE, SPARE_FUNCTIONS)
+    )
+    functions = atomic if atomic >= fewest else plenty
+    if request.bands:
+        # Spare functions must not use up the spare bands.
+        functions = min(functions, max(atomic, needed + 1, int(request.bands / (1 + SPARE_BANDS))))
     if split and needed <= atomic:
         # Only whole shells fall into groups such as silicon's four bonding and four antibonding functions.
         functions = atomic
@@ -191,6 +201,11 @@ def _disentangled(
         has_empty_states=True,
     )
     return chosen if needed <= functions else _lower_window(survey, request, chosen, needed)
+
+
+def _count_spare(frozen: int, count: int, share: float) -> int:
+    """Return the larger of a count and a share of the frozen states. A few states are at most doubled."""
+    return max(1, min(count, frozen), ceil(share * frozen))
 
 
 def _lower_window(survey: Survey, request: Request, chosen: Selection, needed: int) -> Selection:

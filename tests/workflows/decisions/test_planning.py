@@ -13,11 +13,19 @@ from aiida_robustwannier.workflows.base.exit_codes import ENDINGS
 from aiida_robustwannier.workflows.decisions.meshes import (
     MOST_KPOINTS,
     finer_mesh,
+    first_mesh,
     mesh_from_distance,
     mesh_with_neighbours,
     usable_mesh,
 )
-from aiida_robustwannier.workflows.decisions.planning import ROUTE_NAMES, Goal, Plan, best_attempt, next_plan
+from aiida_robustwannier.workflows.decisions.planning import (
+    ROUTE_NAMES,
+    Goal,
+    Plan,
+    best_attempt,
+    next_plan,
+    remedy_for_miss,
+)
 from aiida_robustwannier.workflows.decisions.symmetry import keeps_grid, lattice_rotations
 
 GOAL = Goal(4 * np.eye(3), (True, True, True), tolerance=5, max_refinements=4, may_add_functions=True)
@@ -94,6 +102,49 @@ def test_an_exponential_error_meets_the_tolerance_without_much_overshoot(rate):
         attempts.append(attempt(plan.kmesh[0], 900 * exp(-rate * plan.kmesh[0])))
         plan = (next_plan(plan, attempts, GOAL) or [None])[0]
     assert 1.5 < attempts[-1]["eta"] <= 5
+
+
+def search(eta_of, goal, size=8, entangled=True):
+    """Return the attempts of a run whose η is `eta_of(size, functions)`."""
+    plan, attempts = Plan([size] * 3, [0, 0, 0]), []
+    while plan:
+        size, functions = plan.kmesh[0], 8 + plan.extra_functions
+        attempts.append(attempt(size, eta_of(size, functions), num_wann=functions, entangled=entangled))
+        plan = (next_plan(plan, attempts, goal) or [None])[0]
+    return attempts
+
+
+@pytest.mark.parametrize(("entangled", "power"), [(True, 3), (True, 4.5), (False, 3)])
+def test_an_error_that_falls_as_a_power_meets_the_tolerance_in_three_attempts(entangled, power):
+    attempts = search(lambda size, _: 20 * (8 / size) ** power, GOAL, entangled=entangled)
+    assert len(attempts) <= 3
+    assert 1.5 < attempts[-1]["eta"] <= 5
+
+
+@pytest.mark.parametrize(("entangled", "functions"), [(False, [8, 8]), (True, [8, 8, 10])])
+def test_refinement_ends_where_nothing_helps_and_names_the_cutoff(entangled, functions):
+    attempts = search(lambda size, _: 20 + 1 / size, GOAL, entangled=entangled)
+    assert [attempt["num_wann"] for attempt in attempts] == functions
+    assert "raise the cutoff" in remedy_for_miss(attempts, GOAL)
+
+
+def test_functions_that_help_keep_the_search_going():
+    attempts = search(lambda size, functions: 20 if functions == 8 else 1200 / size**2, GOAL)
+    assert attempts[-1]["eta"] <= 5
+
+
+def test_a_stall_on_coarse_meshes_is_no_floor():
+    assert next_plan(PLAN, [attempt(2, 300), attempt(4, 290)], GOAL)[0].kmesh == [7, 7, 7]
+
+
+def test_a_miss_names_the_limit_that_ended_the_search():
+    assert "9,999 k-points" in remedy_for_miss([attempt(14, 30), attempt(21, 9)], GOAL)
+    assert "more refinements" in remedy_for_miss([attempt(8, 30), attempt(12, 9)], GOAL)
+
+
+def test_the_first_mesh_is_only_made_finer_and_only_within_the_limit():
+    meshes = [first_mesh(GOAL.cell, GOAL.pbc, 0.2, wanted)[0] for wanted in (0.4, 0.1, 0.01)]
+    assert meshes == [8, 16, 21]
 
 
 def test_a_gauge_with_vortices_refines_the_mesh_even_with_no_tolerance():

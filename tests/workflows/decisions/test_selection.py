@@ -96,8 +96,21 @@ def test_asking_again_with_the_bands_it_needs_ends_with_room_for_every_frozen_st
 
 def test_silicon_gets_spare_functions_unless_it_is_to_be_split():
     levels = [[-12, 0, 0, 0, 2.5, 2.5, 2.5, 2.8, 8, 8, 11], [-8, -8, -3, -3, 0.6, 0.6, 10, 10, 11, 11, 12]]
-    assert select(survey(levels, 4, (0, 8)), up_to=2).num_wann == 10
+    assert select(survey(levels, 4, (0, 8)), up_to=2).num_wann == 12
     assert select_bands(survey(levels, 4, (0, 8)), Request(up_to=2), split=True)[0].num_wann == 8
+
+
+@pytest.mark.parametrize(
+    ("frozen", "atomic", "functions"), [(6, 9, 9), (7, 9, 11), (1, 1, 2), (32, 37, 37), (32, 36, 40)]
+)
+def test_whole_shells_are_kept_only_where_they_leave_the_fit_room(frozen, atomic, functions):
+    metal = survey([[0.0] * frozen + [9.0]], states=0.5, orbitals=(0, atomic), fermi_energy=0)
+    assert select(metal).num_wann == functions
+
+
+def test_spare_functions_do_not_use_up_the_bands_that_the_user_gave():
+    metal = survey([[0.0] * 8 + [9.0]], states=0.5, orbitals=(0, 8), fermi_energy=0)
+    assert [select(metal, num_bands=bands).num_wann for bands in (12, 14, 30)] == [9, 10, 12]
 
 
 def test_spinors_come_in_pairs():
