@@ -62,13 +62,12 @@ def read_log(node: orm.CalcJobNode) -> Wout:
 
 
 def _results(log: Wout, text: str) -> dict[str, Any]:
-    seconds = re.findall(r"(?:Total Execution Time|Time to write kmesh|Time to get kmesh)\s+(\d+\.\d+)", text)
     results = {
         "number_wfs": log.num_wann,
         "warnings": log.warnings,
         "length_units": "Ang",
         "code_version": log.version,
-        "wall_time_seconds": max(map(float, seconds), default=None),
+        "wall_time_seconds": _seconds(text),
     }
     if not log.centres:
         return results
@@ -83,3 +82,10 @@ def _results(log: Wout, text: str) -> dict[str, Any]:
         "Omega_OD": log.spread_off_diagonal,
         "Omega_total": log.spread,
     }
+
+
+def _seconds(text: str) -> float | None:
+    """Version 4 prints no total, so the parts in its table of timings are added up."""
+    totals = re.findall(r"(?:Total Execution Time|Time to write kmesh|Time to get kmesh)\s+(\d+\.\d+)", text)
+    parts = re.findall(r"\|(?:kmesh: get|overlap: read|\w+: main) +: +\d+ +(\d+\.\d+)\|", text)
+    return max([*map(float, totals), sum(map(float, parts))]) if totals or parts else None

@@ -20,7 +20,7 @@ def run(tmp_path_factory):
     pseudo_folder(user.folder / "upf", "H.pz-vbc.UPF")
     Atoms("H2", [[0, 0, 0], [0, 0, 0.75]], cell=[3, 3, 3.6], pbc=True).write(user.folder / "hydrogen.xyz")
     (user.folder / "cheap.yaml").write_text(
-        "compare_bands: false\nmax_refinements: 0\nscf: {kpoints: [6, 6, 3]}"
+        "route: full_mesh\ncompare_bands: false\nmax_refinements: 0\nscf: {kpoints: [6, 6, 3]}"
     )
 
     def run(model, *more, status):
