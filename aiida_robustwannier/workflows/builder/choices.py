@@ -38,7 +38,10 @@ class RunChoices(Declaration):
         None, positive("Ry"), "The plane-wave cutoff. Default: the pseudopotentials' own.", "RY"
     )
     tolerance: float | None = choice(
-        None, positive("meV"), "Refine until the band distance η is below this.", "MEV"
+        None,
+        positive("meV"),
+        "Refine until the band distance η is below this. Default: the protocol's, unless a mesh is given.",
+        "MEV",
     )
     spin: str | None = choice(
         None,

@@ -15,7 +15,7 @@ DISENTANGLED = 0.4
 # Groups have no function to spare, and a filled one leaves nothing to fit.
 SPLIT = 5.5
 # Four isolated bands have this over their direct gap in eV. Further bands dilute the error of the edge.
-FOUR_BANDS = 9.0
+FOUR_BANDS = 12.0
 # In eV. Below the first, η grows no more. Above the second it is a few meV at most, and falls so fast with
 # the gap that the protocol's mesh is worth a try: the scf has its states already.
 NARROWEST_GAP, WIDE_GAP = 0.4, 2.0

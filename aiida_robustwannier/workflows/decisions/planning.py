@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .meshes import MOST_KPOINTS, SMALLEST_STEP, finer_mesh, refinement_factor, spacing_of
 from .report import Attempt, describe_miss, worst_eta
 
-# A finer mesh that leaves more than this share of η shows that the subspace is at fault.
+# A step has stalled if it leaves more than this share of η, or if η falls more slowly than the spacing.
 STALLED = 0.8
 # The share of functions that is added then.
 MORE_FUNCTIONS = 0.25
@@ -144,7 +144,8 @@ def _can_add_functions(attempts: Sequence[Attempt], goal: Goal) -> bool:
 
 
 def _gains_little(before: Attempt, after: Attempt) -> bool:
-    return 0 < STALLED * (worst_eta(before) or 0) < (worst_eta(after) or 0)
+    share = min(STALLED, max(before["kmesh"]) / max(after["kmesh"]))
+    return 0 < share * (worst_eta(before) or 0) < (worst_eta(after) or 0)
 
 
 def _is_subspace_at_fault(attempts: Sequence[Attempt]) -> bool:

@@ -20,7 +20,8 @@ FROZEN_MARGIN = 0.3
 FEWEST_SPARE = 3, 0.15
 # Elsewhere the functions outnumber them by this count and this share.
 SPARE_FUNCTIONS = 4, 0.25
-# Bands beyond the functions, as a share of those. More lower the spread but not η; with one, gauges break.
+# Bands beyond the functions, as a share of those. With more, η gains what a finer mesh of the same cost
+# would, and Wannier90's own Hamiltonian gets worse. With a single one, gauges break.
 SPARE_BANDS = 1 / 3
 # A gap of this many eV keeps semicore bands out of the bonds.
 SEMICORE_GAP = 1.0

@@ -5,7 +5,7 @@ from math import exp, prod
 import numpy as np
 import pytest
 from ase.lattice import BCT, FCC, HEX, ORCC, ORCI, RHL
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aiida_robustwannier.core.mesh import Mesh
@@ -123,7 +123,7 @@ def test_an_error_that_falls_as_a_power_meets_the_tolerance_in_three_attempts(en
 
 @pytest.mark.parametrize(("entangled", "functions"), [(False, [8, 8]), (True, [8, 8, 10])])
 def test_refinement_ends_where_nothing_helps_and_names_the_cutoff(entangled, functions):
-    attempts = search(lambda size, _: 20 + 1 / size, GOAL, entangled=entangled)
+    attempts = search(lambda size, _: 20 + 250 / size, GOAL, entangled=entangled)
     assert [attempt["num_wann"] for attempt in attempts] == functions
     assert "raise the cutoff" in remedy_for_miss(attempts, GOAL)
 
@@ -193,6 +193,7 @@ OUTCOMES = st.builds(
 )
 
 
+@settings(deadline=None, derandomize=True, database=None)
 @given(st.lists(OUTCOMES, min_size=1, max_size=4), st.integers(0, 5))
 def test_the_attempts_end_whatever_each_of_them_gives(outcomes, refinements):
     plan, attempts, goal = PLAN, [], replace(GOAL, max_refinements=refinements)

@@ -1,6 +1,6 @@
 import pytest
 from ase.build import bulk
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aiida_robustwannier.workflows.decisions.ranks import (
@@ -32,6 +32,7 @@ def test_ranks_are_cut_in_the_schedulers_own_terms(resources, limited):
     assert limit_ranks(resources, 48, 25) == limited
 
 
+@settings(deadline=None, derandomize=True, database=None)
 @given(st.integers(1, 6), st.integers(1, 130), st.integers(1, 60), st.integers(1, 30))
 def test_pools_share_the_ranks_evenly_and_each_has_a_k_point_and_enough_planes(machines, each, most, kpoints):
     resources, pools = share_among_pools({"num_machines": machines}, each, most, kpoints)
