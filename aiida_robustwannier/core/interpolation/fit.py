@@ -14,13 +14,13 @@ from ..numerics.chebyshev import bound_eigenvalues, solve
 from ..numerics.linalg import adjoint, random_matrices
 from .anchors import Anchors
 
-# A hopping over the distance d has the weight w = (d / longest)^POWER. From 8 to 12 η hardly differs.
+# A hopping over the distance d has the weight w = (d / longest)^POWER. From 7 to 13 η differs little.
 POWER = 10
 # The decay of the unfitted hoppings is measured on this many shells, and from this share of the longest.
 SHELLS, OUTER = 17, 0.8
 # The preconditioner is 1 / (w + SHIFT). The free states change abruptly with k, so the full inverse is worse.
 SHIFT = 2e-3
-# Four times as many steps lower η by another tenth at most.
+# More steps lower η by about a tenth, and cost in proportion.
 STEPS = 80
 
 

@@ -22,7 +22,7 @@ def solve(
     """Approach the x with apply(x) = right, given a bound on the eigenvalues of precondition ∘ apply.
 
     Both operators are Hermitian and positive. Chebyshev's polynomials of the fourth kind need no lower
-    bound, and shrink every part of the error (Lottes, Numer. Linear Algebra Appl. 30, e2518).
+    bound, and shrink every part of the error.
     """
     step = 4 / 3 / largest * precondition(right)
     solution, residual = step.copy(), right.copy()
