@@ -11,6 +11,7 @@ from aiida_robustwannier.core.wannierize import wannierize
 from aiida_robustwannier.formats.amn import write_amn
 from aiida_robustwannier.formats.seedname import read_seedname
 from aiida_robustwannier.models import haldane
+from aiida_robustwannier.parsers.wannier90 import _seconds
 from aiida_robustwannier.workflows.decisions.meshes import mesh_from_distance
 from aiida_robustwannier.workflows.goals import first_plan
 from aiida_robustwannier.workflows.pw.nodes import mesh_node
@@ -112,3 +113,15 @@ def test_a_program_that_never_says_a_word_is_given_up_after_a_second_try(left):
     node, jobs = find_neighbours(FCC, (2, 2, 2), code)
     assert [job.exit_status for job in jobs] == [302, 302]
     assert node.exit_status == 402
+
+
+def test_the_time_is_the_total_or_else_the_sum_of_the_parts():
+    parts = (
+        " Time to get kmesh              0.000 (sec)\n"
+        " |kmesh: get                                        :         1         0.500|\n"
+        " |wann: main                                        :         1         2.250|\n"
+        " |wann: main: u_and_m                               :        40         1.000|\n"
+    )
+    assert _seconds(parts) == 2.75
+    assert _seconds(f"{parts} Total Execution Time           3.000 (sec)") == 3
+    assert _seconds("") is None
