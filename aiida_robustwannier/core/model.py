@@ -10,7 +10,7 @@ from .entangled.windows import find_windows
 from .errors import InputError
 from .interpolation.anchors import find_anchors
 from .interpolation.fit import shorten_hoppings, weigh_hoppings
-from .interpolation.hamiltonian import Hamiltonian, from_mesh, hopping_lengths
+from .interpolation.hamiltonian import Hamiltonian, Replicas
 from .interpolation.intruders import furthest_entry, push_out
 from .numerics.linalg import adjoint
 from .options import Options
@@ -43,7 +43,7 @@ def make_hamiltonian(overlaps: Overlaps, result: Result, options: Options | None
         raise InputError("the Hamiltonian needs the band energies; provide the .eig file")
     size, centres = gauge.shape[-1], np.array(report.centres)
     on_mesh = (adjoint(gauge) * overlaps.energies[:, None, :]) @ gauge
-    report.fitted = False
+    replicas, report.fitted = Replicas(overlaps.mesh, overlaps.cell, centres, size), False
     if options.fit and options.dis_froz_max is not None and size < overlaps.num_bands:
         frozen = find_windows(overlaps, options, size).frozen
         window = -np.inf if options.dis_froz_min is None else options.dis_froz_min, options.dis_froz_max
@@ -53,12 +53,16 @@ def make_hamiltonian(overlaps: Overlaps, result: Result, options: Options | None
             # A single point has no hoppings, and a subspace of whole DFT states has nothing to mend.
             if len(gauge) == 1 or not own.any() or np.abs(shares - shares.round()).max() < WHOLE:
                 continue
-            fitted = _fit(overlaps, gauge[..., group], centres[group], own, window)
+            count = group.stop - group.start
+            places = (
+                replicas if count == size else Replicas(overlaps.mesh, overlaps.cell, centres[group], count)
+            )
+            fitted = _fit(overlaps, gauge[..., group], places, own, window)
             if fitted is not None:
                 on_mesh[:, group, group], report.fitted = fitted, True
             elif FALSE_BAND not in report.warnings:
                 report.warnings.append(FALSE_BAND)
-    return from_mesh(overlaps.mesh, overlaps.cell, on_mesh, centres)
+    return replicas.interpolate(on_mesh)
 
 
 def _groups(result: Result) -> list[slice]:
@@ -69,20 +73,20 @@ def _groups(result: Result) -> list[slice]:
 def _fit(
     overlaps: Overlaps,
     gauge: np.ndarray,
-    centres: np.ndarray,
+    replicas: Replicas,
     frozen: np.ndarray,
     window: tuple[float, float],
 ) -> np.ndarray | None:
     """Return the freest fit of H(k) that lets no false band into the window, if there is one."""
-    mesh, cell, energies = overlaps.mesh, overlaps.cell, np.asarray(overlaps.energies)
+    mesh, energies = overlaps.mesh, np.asarray(overlaps.energies)
     unfitted = (adjoint(gauge) * energies[:, None, :]) @ gauge
-    weights = weigh_hoppings(mesh, unfitted, hopping_lengths(mesh, cell, centres))
-    before = from_mesh(mesh, cell, unfitted, centres)
+    weights = weigh_hoppings(mesh, unfitted, replicas.lengths())
+    before = replicas.interpolate(unfitted)
     for restraint in RESTRAINTS:
         anchors = find_anchors(gauge, energies, frozen, window, restraint)
         fitted = shorten_hoppings(mesh, anchors, weights)
         fitted, push = push_out(fitted, unfitted, anchors.basis, window)
-        entry = furthest_entry(from_mesh(mesh, cell, fitted, centres), before, mesh, window)
+        entry = furthest_entry(replicas.interpolate(fitted), before, mesh, window)
         if push <= LONGEST_PUSH and entry <= FURTHEST_ENTRY:
             return fitted
     return None

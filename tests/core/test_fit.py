@@ -9,7 +9,7 @@ import pytest
 from aiida_robustwannier import InputError, Options, make_hamiltonian, wannierize
 from aiida_robustwannier.core import model as making
 from aiida_robustwannier.core.interpolation.band_distance import band_distance
-from aiida_robustwannier.core.interpolation.hamiltonian import from_mesh
+from aiida_robustwannier.core.interpolation.hamiltonian import Replicas
 from aiida_robustwannier.core.interpolation.intruders import furthest_entry, push_out
 from aiida_robustwannier.core.mesh import Mesh
 from aiida_robustwannier.core.numerics.chebyshev import bound_eigenvalues, solve
@@ -154,7 +154,7 @@ def test_a_band_that_dips_into_the_window_between_the_points_is_found():
     mesh = Mesh.regular((8, 1, 1))
     flat, dented = np.full((8, 1, 1), 3.0), np.full((8, 1, 1), 3.0)
     dented[3:5] = 0.2
-    flat, dented = (from_mesh(mesh, np.eye(3), levels, np.zeros((1, 3))) for levels in (flat, dented))
+    flat, dented = map(Replicas(mesh, np.eye(3), np.zeros((1, 3)), 1).interpolate, (flat, dented))
     assert dented.bands(mesh.kpoints).min() > 0
     assert furthest_entry(dented, flat, mesh, (-np.inf, 0)) == pytest.approx(3)
     assert furthest_entry(dented, flat, mesh, (-np.inf, -2)) == 0

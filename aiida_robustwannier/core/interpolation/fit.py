@@ -25,7 +25,7 @@ STEPS = 80
 
 
 def weigh_hoppings(mesh: Mesh, unfitted: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """Return the weights w, (nk, elements), for H(k) and the `hopping_lengths` of its elements.
+    """Return the weights w, (nk, elements), for H(k) and the lengths in Å that its elements span.
 
     Where the hoppings already fall faster than the power, w follows their own decay. Otherwise the fit
     would shorten true hoppings at the cost of the outer ones, and spoil a Hamiltonian that was good.

@@ -53,25 +53,55 @@ class Hamiltonian:
         The mesh fixes H_mn(R) only up to a vector of its supercell, so this keeps H(k) on the mesh and
         improves it in between: Wannier90's `use_ws_distance`. `centres` are Cartesian, in Å.
         """
-        size = self.matrices.shape[-1]
+        return Replicas(mesh, cell, centres, self.matrices.shape[-1], self.vectors).place(self.matrices)
+
+
+class Replicas:
+    """Where the elements H_mn(R) of `size` functions lie nearest, found once for any number of Hamiltonians.
+
+    `vectors` are the R that they come with, by default one for each point of the mesh.
+    """
+
+    def __init__(
+        self, mesh: Mesh, cell: ArrayLike, centres: ArrayLike, size: int, vectors: np.ndarray | None = None
+    ) -> None:
         if np.shape(centres) != (size, 3) or not np.isfinite(centres).all():
             raise InputError(
                 f"the Hamiltonian of {size} functions needs {size} centres of three numbers each"
             )
-        rows = list(
-            _nearest_replicas(self.vectors, mesh, np.asarray(cell, float), np.asarray(centres, float))
-        )
-        reach = max(np.abs(target).max() for _, _, target, _ in rows)
+        self._mesh, self._cell, self._centres = mesh, np.asarray(cell, float), np.asarray(centres, float)
+        self._vectors = np.indices(mesh.shape).reshape(3, -1).T if vectors is None else vectors
+        self._rows = list(_nearest_replicas(self._vectors, mesh, self._cell, self._centres))
+
+    def lengths(self) -> np.ndarray:
+        """Return the distance in Å that each element spans, (nR, functions, functions)."""
+        centres = self._centres
+        lengths = np.empty((len(self._vectors), len(centres), len(centres)))
+        for row, (source, column, target, _) in enumerate(self._rows):
+            separations = target @ self._cell + centres[column] - centres[row]
+            lengths[source, row, column] = np.linalg.norm(separations, axis=1)
+        return lengths
+
+    def place(self, periodic: np.ndarray) -> Hamiltonian:
+        """Return the Hamiltonian whose H(R) at the given vectors is `periodic`."""
+        reach = max(np.abs(target).max() for _, _, target, _ in self._rows)
         box = (2 * reach + 1,) * 3
-        keys = [np.ravel_multi_index(tuple(target.T + reach), box) for _, _, target, _ in rows]
+        keys = [np.ravel_multi_index(tuple(target.T + reach), box) for _, _, target, _ in self._rows]
         known = np.unique(np.concatenate([np.unique(key) for key in keys]))
-        matrices = np.zeros((len(known), size, size), complex)
-        for row, (key, (source, column, target, share)) in enumerate(zip(keys, rows, strict=True)):
+        matrices = np.zeros((len(known), *periodic.shape[1:]), complex)
+        for row, (key, (source, column, target, share)) in enumerate(zip(keys, self._rows, strict=True)):
             # On a shifted mesh H(R) repeats with the supercell only up to a phase.
-            twist = np.exp(-2j * np.pi * (target - self.vectors[source]) @ mesh.origin)
-            values = share * twist * self.matrices[source, row, column]
+            twist = np.exp(-2j * np.pi * (target - self._vectors[source]) @ self._mesh.origin)
+            values = share * twist * periodic[source, row, column]
             np.add.at(matrices[:, row], (np.searchsorted(known, key), column), values)
         return Hamiltonian(np.column_stack(np.unravel_index(known, box)) - reach, matrices)
+
+    def interpolate(self, on_mesh: np.ndarray) -> Hamiltonian:
+        """Return the Hamiltonian that is `on_mesh` (nk, functions, functions) at the points of the mesh."""
+        # PythTB refuses an on-site energy with an imaginary part of 1e-9 eV, which a fit can leave.
+        hermitian = (on_mesh + adjoint(on_mesh)).reshape(*self._mesh.shape, -1) / 2
+        matrices = np.fft.fftn(hermitian, axes=(0, 1, 2), norm="forward").reshape(on_mesh.shape)
+        return self.place(np.exp(-2j * np.pi * self._vectors @ self._mesh.origin)[:, None, None] * matrices)
 
 
 def real_space_hamiltonian(
@@ -87,27 +117,8 @@ def real_space_hamiltonian(
             f"energies of shape {np.shape(energies)} and a gauge of shape {gauge.shape} do not both hold "
             f"the same bands at {mesh.size} k-points"
         )
-    return from_mesh(mesh, cell, (adjoint(gauge) * energies[:, None, :]) @ gauge, centres)
-
-
-def from_mesh(mesh: Mesh, cell: ArrayLike, on_mesh: np.ndarray, centres: ArrayLike) -> Hamiltonian:
-    """Return the Hamiltonian on the nearest replicas that is `on_mesh` (nk, functions, functions) there."""
-    # PythTB refuses an on-site energy with an imaginary part of 1e-9 eV, which rounding in a fit can leave.
-    size, on_mesh = on_mesh.shape[-1], (on_mesh + adjoint(on_mesh)) / 2
-    matrices = np.fft.fftn(on_mesh.reshape(*mesh.shape, size, size), axes=(0, 1, 2), norm="forward")
-    vectors = np.indices(mesh.shape).reshape(3, -1).T
-    twist = np.exp(-2j * np.pi * vectors @ mesh.origin)[:, None, None]
-    periodic = Hamiltonian(vectors, twist * matrices.reshape(-1, size, size))
-    return periodic.with_nearest_replicas(mesh, cell, centres)
-
-
-def hopping_lengths(mesh: Mesh, cell: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """Return the distance in Å that H_mn(R) spans on its nearest replica, (nk, functions, functions)."""
-    vectors = np.indices(mesh.shape).reshape(3, -1).T
-    lengths = np.empty((mesh.size, len(centres), len(centres)))
-    for row, (source, column, target, _) in enumerate(_nearest_replicas(vectors, mesh, cell, centres)):
-        lengths[source, row, column] = np.linalg.norm(target @ cell + centres[column] - centres[row], axis=1)
-    return lengths
+    on_mesh = (adjoint(gauge) * energies[:, None, :]) @ gauge
+    return Replicas(mesh, cell, centres, gauge.shape[-1]).interpolate(on_mesh)
 
 
 def _nearest_replicas(
