@@ -57,7 +57,7 @@ def test_a_failed_neighbour_search_is_repeated_with_other_settings(cell, mesh):
 def test_the_mesh_that_we_choose_for_antiferromagnetic_rock_salt_has_neighbours():
     cell = 2.085 * np.array([[1, -1, 0], [0, 1, -1], [1, 1, 2]])
     crystal = from_atoms(Atoms("H", cell=cell, pbc=True))[0]
-    inputs = AttributeDict({"kpoints_distance": orm.Float(0.5)})
+    inputs = AttributeDict({"kpoints_distance": orm.Float(0.5), "compare_bands": orm.Bool(True)})
     assert mesh_from_distance(cell, crystal.pbc, 0.5) == [5, 6, 3]
     node, jobs = find_neighbours(cell, first_plan(inputs, crystal, entangled=False).kmesh)
     assert (node.exit_status, len(jobs)) == (0, 1)
