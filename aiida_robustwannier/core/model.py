@@ -12,7 +12,7 @@ from .interpolation.anchors import find_anchors
 from .interpolation.fit import shorten_hoppings, weigh_hoppings
 from .interpolation.hamiltonian import Hamiltonian, Replicas
 from .interpolation.intruders import furthest_entry, push_out
-from .numerics.linalg import adjoint
+from .numerics.linalg import adjoint, from_eigenbasis
 from .options import Options
 from .overlaps import Overlaps
 from .result import Result
@@ -42,7 +42,7 @@ def make_hamiltonian(overlaps: Overlaps, result: Result, options: Options | None
     if overlaps.energies is None:
         raise InputError("the Hamiltonian needs the band energies; provide the .eig file")
     size, centres = gauge.shape[-1], np.array(report.centres)
-    on_mesh = (adjoint(gauge) * overlaps.energies[:, None, :]) @ gauge
+    on_mesh = from_eigenbasis(adjoint(gauge), overlaps.energies)
     replicas, report.fitted = Replicas(overlaps.mesh, overlaps.cell, centres, size), False
     if options.fit and options.dis_froz_max is not None and size < overlaps.num_bands:
         frozen = find_windows(overlaps, options, size).frozen
@@ -57,7 +57,7 @@ def make_hamiltonian(overlaps: Overlaps, result: Result, options: Options | None
             places = (
                 replicas if count == size else Replicas(overlaps.mesh, overlaps.cell, centres[group], count)
             )
-            fitted = _fit(overlaps, gauge[..., group], places, own, window)
+            fitted = _fit(overlaps, gauge[..., group], on_mesh[:, group, group], places, own, window)
             if fitted is not None:
                 on_mesh[:, group, group], report.fitted = fitted, True
             elif FALSE_BAND not in report.warnings:
@@ -73,13 +73,13 @@ def _groups(result: Result) -> list[slice]:
 def _fit(
     overlaps: Overlaps,
     gauge: np.ndarray,
+    unfitted: np.ndarray,
     replicas: Replicas,
     frozen: np.ndarray,
     window: tuple[float, float],
 ) -> np.ndarray | None:
     """Return the freest fit of H(k) that lets no false band into the window, if there is one."""
     mesh, energies = overlaps.mesh, np.asarray(overlaps.energies)
-    unfitted = (adjoint(gauge) * energies[:, None, :]) @ gauge
     weights = weigh_hoppings(mesh, unfitted, replicas.lengths())
     before = replicas.interpolate(unfitted)
     for restraint in RESTRAINTS:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics.linalg import adjoint
+from ..numerics.linalg import adjoint, from_eigenbasis
 
 # μ at the edge of the window, in units of the weight of the longest hopping.
 PULL = 0.03
@@ -40,7 +40,7 @@ def find_anchors(
     """Return the anchors of a gauge (nk, bands, functions). `restraint` is the least pull of any state."""
 
     def summed(weights: np.ndarray) -> np.ndarray:
-        return (adjoint(gauge) * weights[:, None, :]) @ gauge
+        return from_eigenbasis(adjoint(gauge), weights)
 
     distance = np.maximum(energies - window[1], window[0] - energies).clip(0)
     leak = 1 - (np.abs(gauge) ** 2).sum(axis=2)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..mesh import Mesh
-from ..numerics.linalg import adjoint
+from ..numerics.linalg import adjoint, from_eigenbasis
 
 # Replicas whose distances agree to this, in Å, share an element. It is Wannier90's `ws_distance_tol`,
 # whose default of 1e-5 lies within the noise of the centres, and so breaks the ties that symmetry makes.
@@ -117,7 +117,7 @@ def real_space_hamiltonian(
             f"energies of shape {np.shape(energies)} and a gauge of shape {gauge.shape} do not both hold "
             f"the same bands at {mesh.size} k-points"
         )
-    on_mesh = (adjoint(gauge) * energies[:, None, :]) @ gauge
+    on_mesh = from_eigenbasis(adjoint(gauge), energies)
     return Replicas(mesh, cell, centres, gauge.shape[-1]).interpolate(on_mesh)
 
 

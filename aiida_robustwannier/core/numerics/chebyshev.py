@@ -1,7 +1,7 @@
 """A linear solver whose result is one fixed polynomial of the operator, applied to the right-hand side.
 
 Conjugate gradients would gain a little more in each step. Stopped before they converge, though, they magnify
-rounding a millionfold, and so break the symmetries of the problem.
+noise, and so break the symmetries of the problem.
 """
 
 from __future__ import annotations
