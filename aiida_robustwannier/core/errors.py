@@ -65,3 +65,11 @@ class NotRealError(RobustWannierError):
 
     exit_code = 322
     exit_label = "ERROR_NO_REAL_GAUGE"
+
+
+class SitesError(RobustWannierError):
+    """The bands hold no symmetric functions on the sites that were asked for."""
+
+    exit_status = 5
+    exit_code = 323
+    exit_label = "ERROR_NO_SYMMETRIC_FUNCTIONS"

@@ -5,8 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .declaration import COUNT, ENERGY, SWITCH, Declaration, Kind, choice
+from .shells import GRAMMAR, Wish, parse_wishes
 
 WINDOWS = ("dis_win_min", "dis_win_max", "dis_froz_min", "dis_froz_max")
+SITES = Kind(str, GRAMMAR, lambda text: parse_wishes(text) is not None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +22,14 @@ class GaugeChoices(Declaration):
     seed: int = choice(
         0, Kind(int, "an integer, 0 or more", lambda seed: seed >= 0), "Seed of the random choices.", "N"
     )
+    sites: str | None = choice(
+        None, SITES, 'Make symmetric orbitals on sites: auto, or as in "Ti:d,O:p" or "Ti:3".', "auto|SPEC"
+    )
+
+    @property
+    def wishes(self) -> list[Wish]:
+        """What `sites` names; nothing for "auto"."""
+        return parse_wishes(self.sites or "") or []
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +42,8 @@ class Options(GaugeChoices):
     dis_win_max: float | None = choice(None, ENERGY)
     dis_froz_min: float | None = choice(None, ENERGY)
     dis_froz_max: float | None = choice(None, ENERGY)
+    fermi_energy: float | None = choice(None, ENERGY)
+    """With named `sites` and no window, the windows are put around those orbitals that lie nearest to it."""
 
     def __post_init__(self) -> None:
         self.check()

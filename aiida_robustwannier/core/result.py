@@ -5,12 +5,28 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypedDict
 
 import numpy as np
 
 # Marks a key that the JSON leaves out, where any other would be null.
 ONLY_IF_SET = {"omit": None}
+
+
+class Orbital(TypedDict):
+    """One function on a site. What the data cannot tell is None."""
+
+    site: list[float]
+    """Cartesian, in Å."""
+    atom: int | None
+    """Counted from 1."""
+    element: str | None
+    wyckoff: str | None
+    representation: str | None
+    shell: str | None
+    name: str | None
+    spin: str | None
+    energy: float | None
 
 
 @dataclass(kw_only=True)
@@ -36,6 +52,9 @@ class Report:
     time_reversal: int | None = None
     z2: list[int] | None = None
     fitted: bool | None = field(default=None, metadata=ONLY_IF_SET)
+    symmetry_error: float | None = None
+    orbitals: list[Orbital] | None = field(default=None, metadata=ONLY_IF_SET)
+    windows: dict[str, float] | None = field(default=None, metadata=ONLY_IF_SET)
     warnings: list[str] = field(default_factory=list)
     groups: list[Report] | None = field(default=None, metadata=ONLY_IF_SET)
 
@@ -82,6 +101,8 @@ class Report:
             time_reversal=over("time_reversal", lambda values: values[0] if len(set(values)) == 1 else 0),
             z2=over("z2", lambda values: (np.sum(values, axis=0) % 2).tolist()),
             fitted=over("fitted", any),
+            symmetry_error=over("symmetry_error", max),
+            orbitals=over("orbitals", _concatenate),
             warnings=list(dict.fromkeys(over("warnings", _concatenate))),
         )
 

@@ -1,0 +1,1 @@
+"""Functions with the symmetry of the crystal: their sites, their representations and their names."""
