@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import accumulate, pairwise
-
 import numpy as np
 
 from .entangled.windows import find_windows
@@ -47,7 +45,7 @@ def make_hamiltonian(overlaps: Overlaps, result: Result, options: Options | None
     if options.fit and options.dis_froz_max is not None and size < overlaps.num_bands:
         frozen = find_windows(overlaps, options, size).frozen
         window = -np.inf if options.dis_froz_min is None else options.dis_froz_min, options.dis_froz_max
-        for group in _groups(result):
+        for group in report.group_slices():
             shares = np.linalg.norm(gauge[..., group], axis=2) ** 2
             own = frozen & (shares > 0.5)
             # A single point has no hoppings, and a subspace of whole DFT states has nothing to mend.
@@ -63,11 +61,6 @@ def make_hamiltonian(overlaps: Overlaps, result: Result, options: Options | None
             elif FALSE_BAND not in report.warnings:
                 report.warnings.append(FALSE_BAND)
     return replicas.interpolate(on_mesh)
-
-
-def _groups(result: Result) -> list[slice]:
-    sizes = (len(group.spreads or ()) for group in result.report.groups or [result.report])
-    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
 
 def _fit(

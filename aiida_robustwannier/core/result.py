@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field, fields
+from itertools import accumulate, pairwise
 from typing import Any, ClassVar, Self, TypedDict
 
 import numpy as np
@@ -80,6 +81,11 @@ class Report:
     def parts(self) -> dict[str, list[Report]]:
         """The reports that this one joins, under their key."""
         return {name: parts for name in self.PART_TYPES if (parts := getattr(self, name))}
+
+    def group_slices(self) -> list[slice]:
+        """Return the functions of each group of bands; unsplit bands are one group."""
+        sizes = (len(group.spreads or ()) for group in self.groups or [self])
+        return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
     @classmethod
     def joined(cls, parts: Sequence[Report]) -> Self:

@@ -14,6 +14,7 @@ from ..calculations.hamiltonians import MODEL, hamiltonian_file, read_hamiltonia
 from ..core.errors import InputError
 from ..core.interpolation.hamiltonian import Hamiltonian
 from ..core.mesh import Mesh
+from ..core.result import Report
 from .decisions.zone import measure_bands
 from .pw.nodes import energies_of
 
@@ -72,9 +73,8 @@ def on_nearest_replicas(
 
 def split_groups(hamiltonian: Hamiltonian, gauge_report: orm.Dict) -> dict[str, tuple[slice, Hamiltonian]]:
     """Return the functions and the diagonal block of each group of bands, by its name."""
-    blocks, start = {}, 0
-    for number, group in enumerate(gauge_report["groups"], 1):
-        functions = slice(start, start := start + len(group["spreads"]))
+    blocks = {}
+    for number, functions in enumerate(Report.from_dict(gauge_report.get_dict()).group_slices(), 1):
         matrices = hamiltonian.matrices[:, functions, functions]
         used = matrices.any(axis=(1, 2))
         blocks[f"group_{number}"] = functions, Hamiltonian(hamiltonian.vectors[used], matrices[used])

@@ -4,8 +4,8 @@ import subprocess
 
 import numpy as np
 
-from aiida_robustwannier import wannierize
-from aiida_robustwannier.core.interpolation.hamiltonian import REPLICA_TOLERANCE, real_space_hamiltonian
+from aiida_robustwannier import make_hamiltonian, wannierize
+from aiida_robustwannier.core.interpolation.hamiltonian import REPLICA_TOLERANCE
 from aiida_robustwannier.formats.amn import write_amn
 from aiida_robustwannier.formats.handover import guided_input
 from aiida_robustwannier.formats.hr import read_hr
@@ -37,7 +37,7 @@ def assert_bands_equal_those_of_wannier90(folder, overlaps):
     result = wannierize(overlaps)
     theirs, centres, bands = run_wannier90(folder, overlaps, result, steps=0)
     kpoints = np.linspace(0, PATH_END, PATH_POINTS + 1)
-    ours = real_space_hamiltonian(overlaps.mesh, overlaps.cell, overlaps.energies, result.gauge, centres)
+    ours = make_hamiltonian(overlaps, result)
     assert np.abs(ours.bands(kpoints) - bands).max() < 2e-6
     # The _hr.dat has six decimals.
     moved = theirs.with_nearest_replicas(overlaps.mesh, overlaps.cell, centres)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from aiida_robustwannier.core.errors import InputError
-from aiida_robustwannier.core.interpolation.hamiltonian import Hamiltonian, real_space_hamiltonian
+from aiida_robustwannier.core.interpolation.hamiltonian import Hamiltonian, Replicas
 from aiida_robustwannier.core.mesh import Mesh
 from aiida_robustwannier.core.numerics.linalg import adjoint
 
@@ -19,8 +19,7 @@ def short_ranged(rng, size=3):
 
 
 def sampled(exact, mesh, cell, centres):
-    energies, states = np.linalg.eigh(exact.at(mesh.kpoints))
-    return real_space_hamiltonian(mesh, cell, energies, adjoint(states), centres)
+    return Replicas(mesh, cell, centres, len(centres)).interpolate(exact.at(mesh.kpoints))
 
 
 @pytest.mark.parametrize("skew", SKEWS)
@@ -38,9 +37,10 @@ def test_bands_do_not_depend_on_the_cell_in_which_a_function_sits():
     rng = np.random.default_rng(1)
     exact, mesh = short_ranged(rng), Mesh.regular((3, 3, 3))
     moves = np.array([[0, 0, 0], [4, -2, 1], [-7, 0, 3]])
-    energies, states = np.linalg.eigh(exact.at(mesh.kpoints))
-    gauge = adjoint(states) * np.exp(-2j * np.pi * mesh.kpoints @ moves.T)[:, None, :]
-    found = real_space_hamiltonian(mesh, CELL, energies, gauge, moves @ CELL)
+    phases = np.exp(-2j * np.pi * mesh.kpoints @ moves.T)[:, None, :]
+    found = Replicas(mesh, CELL, moves @ CELL, 3).interpolate(
+        adjoint(phases) * exact.at(mesh.kpoints) * phases
+    )
     kpoints = rng.random((20, 3))
     assert np.allclose(found.bands(kpoints), exact.bands(kpoints), atol=1e-10)
 
@@ -71,9 +71,7 @@ def test_replicas_are_the_nearest_of_a_wide_search_in_random_cells():
         )
 
 
-def test_centres_and_energies_that_do_not_fit_are_refused():
+def test_centres_that_do_not_fit_are_refused():
     mesh = Mesh.regular((1, 1, 1))
     with pytest.raises(InputError, match="2 centres"):
-        real_space_hamiltonian(mesh, CELL, np.zeros((1, 2)), np.eye(2)[None], np.zeros((3, 3)))
-    with pytest.raises(InputError, match="same bands"):
-        real_space_hamiltonian(mesh, CELL, np.zeros((1, 3)), np.eye(2)[None], np.zeros((2, 3)))
+        Replicas(mesh, CELL, np.zeros((3, 3)), 2)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..mesh import Mesh
-from ..numerics.linalg import adjoint, from_eigenbasis
+from ..numerics.linalg import adjoint
 
 # Replicas whose distances agree to this, in Å, share an element. It is Wannier90's `ws_distance_tol`,
 # whose default of 1e-5 lies within the noise of the centres, and so breaks the ties that symmetry makes.
@@ -43,8 +43,7 @@ class Hamiltonian:
     def on_mesh(self, shape: tuple[int, int, int], origin: np.ndarray) -> np.ndarray:
         """Return H(k) at all points of the mesh that starts at `origin`, in mesh order."""
         folded = np.zeros((*shape, *self.matrices.shape[1:]), complex)
-        twist = np.exp(2j * np.pi * self.vectors @ origin)[:, None, None]
-        np.add.at(folded, tuple((self.vectors % shape).T), twist * self.matrices)
+        np.add.at(folded, tuple((self.vectors % shape).T), _twist(self.vectors, origin) * self.matrices)
         return np.fft.ifftn(folded, axes=(0, 1, 2), norm="forward").reshape(-1, *folded.shape[3:])
 
     def with_nearest_replicas(self, mesh: Mesh, cell: ArrayLike, centres: ArrayLike) -> Hamiltonian:
@@ -69,77 +68,76 @@ class Replicas:
             raise InputError(
                 f"the Hamiltonian of {size} functions needs {size} centres of three numbers each"
             )
-        self._mesh, self._cell, self._centres = mesh, np.asarray(cell, float), np.asarray(centres, float)
+        self._mesh = mesh
         self._vectors = np.indices(mesh.shape).reshape(3, -1).T if vectors is None else vectors
-        self._rows = list(_nearest_replicas(self._vectors, mesh, self._cell, self._centres))
+        rows = _nearest_replicas(self._vectors, mesh, np.asarray(cell, float), np.asarray(centres, float))
+        lengths, elements, targets = zip(*rows, strict=True)
+        self._lengths = np.stack(lengths, axis=1)
+        self._targets, places = _distinct(np.concatenate(targets, axis=1))
+        # For each replica, its flat index in the given matrices and in the placed ones.
+        self._from = np.concatenate(elements)
+        self._to = places * size**2 + self._from % size**2
+        self._shares = 1 / np.bincount(self._from)[self._from]
 
     def lengths(self) -> np.ndarray:
         """Return the distance in Å that each element spans, (nR, functions, functions)."""
-        centres = self._centres
-        lengths = np.empty((len(self._vectors), len(centres), len(centres)))
-        for row, (source, column, target, _) in enumerate(self._rows):
-            separations = target @ self._cell + centres[column] - centres[row]
-            lengths[source, row, column] = np.linalg.norm(separations, axis=1)
-        return lengths
+        return self._lengths
 
     def place(self, periodic: np.ndarray) -> Hamiltonian:
         """Return the Hamiltonian whose H(R) at the given vectors is `periodic`."""
-        reach = max(np.abs(target).max() for _, _, target, _ in self._rows)
-        box = (2 * reach + 1,) * 3
-        keys = [np.ravel_multi_index(tuple(target.T + reach), box) for _, _, target, _ in self._rows]
-        known = np.unique(np.concatenate([np.unique(key) for key in keys]))
-        matrices = np.zeros((len(known), *periodic.shape[1:]), complex)
-        for row, (key, (source, column, target, share)) in enumerate(zip(keys, self._rows, strict=True)):
-            # On a shifted mesh H(R) repeats with the supercell only up to a phase.
-            twist = np.exp(-2j * np.pi * (target - self._vectors[source]) @ self._mesh.origin)
-            values = share * twist * periodic[source, row, column]
-            np.add.at(matrices[:, row], (np.searchsorted(known, key), column), values)
-        return Hamiltonian(np.column_stack(np.unravel_index(known, box)) - reach, matrices)
+        return self._spread(_twist(self._vectors, self._mesh.origin) * periodic)
 
     def interpolate(self, on_mesh: np.ndarray) -> Hamiltonian:
         """Return the Hamiltonian that is `on_mesh` (nk, functions, functions) at the points of the mesh."""
         # PythTB refuses an on-site energy with an imaginary part of 1e-9 eV, which a fit can leave.
         hermitian = (on_mesh + adjoint(on_mesh)).reshape(*self._mesh.shape, -1) / 2
-        matrices = np.fft.fftn(hermitian, axes=(0, 1, 2), norm="forward").reshape(on_mesh.shape)
-        return self.place(np.exp(-2j * np.pi * self._vectors @ self._mesh.origin)[:, None, None] * matrices)
+        return self._spread(np.fft.fftn(hermitian, axes=(0, 1, 2), norm="forward").reshape(on_mesh.shape))
+
+    def _spread(self, twisted: np.ndarray) -> Hamiltonian:
+        """Share out H(R) exp(2πi origin·R), which on a shifted mesh is what repeats with the supercell."""
+        matrices = np.zeros((len(self._targets), *twisted.shape[1:]), complex)
+        np.add.at(matrices.reshape(-1), self._to, self._shares * twisted.take(self._from))
+        matrices *= _twist(self._targets, -self._mesh.origin)
+        return Hamiltonian(self._targets, matrices)
 
 
-def real_space_hamiltonian(
-    mesh: Mesh, cell: ArrayLike, energies: np.ndarray, gauge: np.ndarray, centres: ArrayLike
-) -> Hamiltonian:
-    """Return the Hamiltonian between the functions of a gauge, on the nearest replicas.
+def _twist(vectors: np.ndarray, kpoint: np.ndarray) -> np.ndarray:
+    return np.exp(2j * np.pi * (vectors @ kpoint))[:, None, None]
 
-    `energies` (nk, bands) in eV and `gauge` (nk, bands, functions) are in mesh order. `centres` are
-    Cartesian, in Å, and must be those of this gauge, not their images in the home cell.
-    """
-    if np.shape(energies) != gauge.shape[:2] or len(gauge) != mesh.size:
-        raise InputError(
-            f"energies of shape {np.shape(energies)} and a gauge of shape {gauge.shape} do not both hold "
-            f"the same bands at {mesh.size} k-points"
-        )
-    on_mesh = from_eigenbasis(adjoint(gauge), energies)
-    return Replicas(mesh, cell, centres, gauge.shape[-1]).interpolate(on_mesh)
+
+def _distinct(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct columns of (3, n) integers as sorted rows, and the row of each column."""
+    lowest = vectors.min(axis=1, keepdims=True)
+    box = tuple(vectors.max(axis=1) - lowest[:, 0] + 1)
+    known, places = np.unique(np.ravel_multi_index(tuple(vectors - lowest), box), return_inverse=True)
+    return np.column_stack(np.unravel_index(known, box)) + lowest.T, places
 
 
 def _nearest_replicas(
     vectors: np.ndarray, mesh: Mesh, cell: np.ndarray, centres: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
-    """Yield, for each row of H, one entry a replica: the index of R, the column, the new R and its share."""
-    supercell = _reduce_basis(np.diag(mesh.shape), cell)
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Yield for each row of H its lengths (nR, columns), and each replica's flat index and new R (3, n)."""
+    size, supercell = len(centres), _reduce_basis(np.diag(mesh.shape), cell).astype(float)
     to_supercell = np.linalg.inv(supercell @ cell)
-    # In a reduced basis the nearest lattice points lie within one step of the rounded coordinates.
-    shifts = np.array(list(product((-1, 0, 1), repeat=3))) @ supercell
+    # In a reduced basis the nearest lattice points lie within one step of the rounded coordinates. Of two
+    # opposite steps only one can lead to a nearest point.
+    shifts = np.array(list(product((-1, 0, 1), repeat=3))[:14]) @ supercell
     offsets = shifts @ cell
-    for centre in centres:
-        separations = (vectors @ cell)[:, None] + centres - centre
-        home = -np.rint(separations @ to_supercell).astype(int) @ supercell
-        separations += home @ cell
-        squares = (separations**2).sum(axis=-1)[..., None] + 2 * separations @ offsets.T + (offsets**2).sum(1)
-        shortest = np.sqrt(squares.min(axis=-1, keepdims=True).clip(0))
-        nearest = squares < (shortest + REPLICA_TOLERANCE) ** 2
-        source, column, shift = np.nonzero(nearest)
-        target = vectors[source] + home[source, column] + shifts[shift]
-        yield source, column, target, 1 / nearest.sum(axis=-1)[source, column]
+    # NumPy is fastest with the long axis last.
+    given = np.repeat(vectors.T, size, axis=1)
+    ends = cell.T @ given + np.tile(centres.T, len(vectors))
+    for row, centre in enumerate(centres):
+        separations = ends - centre[:, None]
+        home = -supercell.T @ np.rint(to_supercell.T @ separations)
+        separations += cell.T @ home
+        along = 2 * offsets @ separations
+        gains, squares = np.abs(along) - (offsets**2).sum(axis=1)[:, None], (separations**2).sum(axis=0)
+        shortest = np.sqrt((squares - gains.max(axis=0)).clip(0))
+        nearest = np.flatnonzero(gains > squares - (shortest + REPLICA_TOLERANCE) ** 2)
+        shift, element = np.divmod(nearest, len(squares))
+        targets = (given + home).take(element, 1) - np.sign(along.take(nearest)) * shifts.T.take(shift, 1)
+        source, column = np.divmod(element, size)
+        yield shortest.reshape(-1, size), (source * size + row) * size + column, targets.astype(np.int32)
 
 
 def _reduce_basis(basis: np.ndarray, cell: np.ndarray) -> np.ndarray:
