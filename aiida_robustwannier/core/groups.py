@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise, zip_longest
 
 import numpy as np
 
 from .errors import InputError, RobustWannierError
-from .localization.isolated import localize
-from .localization.minimize import Progress
 from .numerics.linalg import adjoint, polar
-from .options import Options
 from .overlaps import Overlaps
-from .result import Report, Result
+from .result import Report, Result, Symmetry
 from .topology.chern import berry_fluxes, chern_numbers
 
 # In eV. A smaller direct gap is within the error of the bands, or a crossing close to a mesh point.
@@ -25,16 +23,15 @@ CROSSING = 0.9
 DOUBTFUL = 0.7
 
 
-def localize_groups(
-    overlaps: Overlaps, options: Options, rng: np.random.Generator, progress: Progress | None
-) -> Result:
+def localize_groups(overlaps: Overlaps, localize: Callable[[Overlaps], Result]) -> Result:
     """Localise each group of bands on its own, and join the results in the order of energy."""
     groups, warnings = find_groups(overlaps)
     gauge = np.zeros(overlaps.matrices.shape[1:], complex)
     reports, obstructions, histories, failures = [], [], [], []
+    symmetries: tuple[Symmetry, ...] = ()
     for number, bands in enumerate(groups, 1):
         try:
-            result = localize(select_bands(overlaps, bands), options, rng, progress)
+            result = localize(select_bands(overlaps, bands))
         except RobustWannierError as error:
             failures.append((error, f"group {number} (bands {bands.start + 1} to {bands.stop})"))
             reports.append(error.report or Report())
@@ -45,6 +42,7 @@ def localize_groups(
             replace(stage, label=f"group {number}, {stage.label}") for stage in result.obstructions
         ]
         histories.append(result.history)
+        symmetries += result.symmetries
     report = Report.joined(reports)
     report.groups, report.warnings = reports, warnings + report.warnings
     if failures:
@@ -54,7 +52,7 @@ def localize_groups(
         sum(ended[-1] if value is None else value for value, ended in zip(values, histories, strict=True))
         for values in zip_longest(*histories)
     ]
-    return Result(gauge, report, obstructions, history)
+    return Result(gauge, report, obstructions, history, symmetries)
 
 
 def diagonalize_subspace(overlaps: Overlaps, basis: np.ndarray) -> tuple[Overlaps, np.ndarray]:

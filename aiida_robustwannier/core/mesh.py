@@ -99,6 +99,10 @@ class Mesh:
             return None
         return self._flatten(-_indices(self.shape) - np.rint(twice).astype(int))
 
+    def locate(self, kpoints: np.ndarray) -> np.ndarray:
+        """Return the mesh indices of reduced k-points (n, 3) that lie on the mesh, in any zone."""
+        return self._flatten(np.rint((kpoints - self.origin) * self.shape).astype(int))
+
     def shifted(self, step: ArrayLike) -> np.ndarray:
         """Return (nk,), the mesh index of k + step, for a step of three integers."""
         i, j, m = (

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .entangled.windows import find_windows
@@ -39,9 +41,13 @@ def make_hamiltonian(overlaps: Overlaps, result: Result, options: Options | None
     options, gauge, report = options or Options(), result.gauge, result.report
     if overlaps.energies is None:
         raise InputError("the Hamiltonian needs the band energies; provide the .eig file")
-    size, centres = gauge.shape[-1], np.array(report.centres)
+    options = replace(options, **report.windows or {})
+    size, cell, centres = gauge.shape[-1], overlaps.cell, np.array(report.centres)
+    if result.symmetries:  # The centres of one site's functions differ, and would break its symmetry.
+        cell = result.symmetries[0].cell
+        centres = np.concatenate([symmetry.positions for symmetry in result.symmetries]) @ cell
     on_mesh = from_eigenbasis(adjoint(gauge), overlaps.energies)
-    replicas, report.fitted = Replicas(overlaps.mesh, overlaps.cell, centres, size), False
+    replicas, report.fitted = Replicas(overlaps.mesh, cell, centres, size), False
     if options.fit and options.dis_froz_max is not None and size < overlaps.num_bands:
         frozen = find_windows(overlaps, options, size).frozen
         window = -np.inf if options.dis_froz_min is None else options.dis_froz_min, options.dis_froz_max
@@ -52,15 +58,28 @@ def make_hamiltonian(overlaps: Overlaps, result: Result, options: Options | None
             if len(gauge) == 1 or not own.any() or np.abs(shares - shares.round()).max() < WHOLE:
                 continue
             count = group.stop - group.start
-            places = (
-                replicas if count == size else Replicas(overlaps.mesh, overlaps.cell, centres[group], count)
-            )
+            places = replicas if count == size else Replicas(overlaps.mesh, cell, centres[group], count)
             fitted = _fit(overlaps, gauge[..., group], on_mesh[:, group, group], places, own, window)
             if fitted is not None:
                 on_mesh[:, group, group], report.fitted = fitted, True
             elif FALSE_BAND not in report.warnings:
                 report.warnings.append(FALSE_BAND)
+    if result.symmetries:
+        _symmetrize(on_mesh, result)
     return replicas.interpolate(on_mesh)
+
+
+def _symmetrize(on_mesh: np.ndarray, result: Result) -> None:
+    """Average H(k) over the operations, and enter its on-site energies in the report."""
+    report = result.report
+    for group, part, symmetry in zip(
+        report.group_slices(), report.groups or [report], result.symmetries, strict=True
+    ):
+        on_mesh[:, group, group] = symmetry.average(on_mesh[:, group, group])
+        energies = on_mesh[:, group, group].mean(axis=0).diagonal().real.tolist()
+        for orbitals in (part.orbitals or [], (report.orbitals or [])[group]):
+            for orbital, energy in zip(orbitals, energies, strict=True):
+                orbital["energy"] = energy
 
 
 def _fit(

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field, fields
 from itertools import accumulate, pairwise
-from typing import Any, ClassVar, Self, TypedDict
+from typing import Any, ClassVar, Protocol, Self, TypedDict
 
 import numpy as np
 
@@ -139,6 +139,21 @@ class Construction:
     obstructions: list[Obstruction]
 
 
+class Symmetry(Protocol):
+    """How the operations of the crystal act on a set of functions."""
+
+    @property
+    def cell(self) -> np.ndarray:
+        """The lattice vectors, with their symmetry made exact."""
+
+    @property
+    def positions(self) -> np.ndarray:
+        """(functions, 3) The reduced site of each."""
+
+    def average(self, on_mesh: np.ndarray) -> np.ndarray:
+        """Return the mean over the operations of H(k), (nk, functions, functions)."""
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """A gauge with its report."""
@@ -149,6 +164,8 @@ class Result:
     obstructions: list[Obstruction] = field(default_factory=list)
     history: list[float] = field(default_factory=list)
     """Ω in Å² at the start and after each step of the minimiser."""
+    symmetries: tuple[Symmetry, ...] = ()
+    """With sites, one for each group of bands."""
 
 
 def _concatenate(lists: list[list[Any]]) -> list[Any]:

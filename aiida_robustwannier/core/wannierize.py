@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,9 +21,9 @@ def wannierize(
 ) -> Result:
     """Return the continuous gauge of least spread, with its report.
 
-    `progress` is called with a line of status now and then. Raises ChernError, NotContinuousError or
-    NotRealError, each with the report so far, and InputError or WindowError for damaged overlaps and for
-    options that cannot be met.
+    With `options.sites` it is that of symmetric functions on sites. `progress` is called with a line of
+    status now and then. Raises ChernError, NotContinuousError, NotRealError or SitesError, each with the
+    report so far, and InputError or WindowError for damaged overlaps and for options that cannot be met.
     """
     overlaps.check()
     options = options or Options()
@@ -30,12 +31,23 @@ def wannierize(
     size = options.num_wann or overlaps.num_bands
     if size > overlaps.num_bands:
         raise InputError(f"num_wann is {size}, but there are only {overlaps.num_bands} bands; lower num_wann")
-    if size < overlaps.num_bands:
-        return _localize_entangled(overlaps, size, options, rng, progress)
-    if overlaps.unfolded:
+    if size == overlaps.num_bands and overlaps.unfolded:
         from .entangled.windows import check_cut_levels
 
         check_cut_levels(overlaps, options)
+    least_spread = partial(_least_spread, rng=rng, progress=progress)
+    if options.sites is None:
+        return least_spread(overlaps, options)
+    from .orbitals.place import place_functions
+
+    return place_functions(overlaps, options, least_spread, rng, progress)
+
+
+def _least_spread(
+    overlaps: Overlaps, options: Options, rng: np.random.Generator, progress: Progress | None
+) -> Result:
+    if (size := options.num_wann or overlaps.num_bands) < overlaps.num_bands:
+        return _localize_entangled(overlaps, size, options, rng, progress)
     return _localize_isolated(overlaps, replace(options, num_wann=None), rng, progress)
 
 
@@ -51,7 +63,7 @@ def _localize_isolated(
         return localize(overlaps, options, rng, progress, known)
     from .groups import localize_groups
 
-    return localize_groups(overlaps, options, rng, progress)
+    return localize_groups(overlaps, lambda bands: localize(bands, options, rng, progress))
 
 
 def _localize_entangled(

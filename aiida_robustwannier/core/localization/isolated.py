@@ -45,7 +45,7 @@ def localize(
 
     # What holds in every gauge decides whether localised functions exist.
     time_reversal, fluxes = find_time_reversal(overlaps), berry_fluxes(overlaps)
-    report = _find_invariants(overlaps, time_reversal, fluxes)
+    report = find_invariants(overlaps, time_reversal, fluxes)
     _refuse_chern_number(report)
     if real or options.num_wann is None:  # A chosen subspace is expected to miss the symmetry slightly.
         report.warnings += list_doubts(overlaps, time_reversal, real)
@@ -71,13 +71,13 @@ def localize(
     gauge, centres = best.minimum.gauge, best.spread.centres
     if constraint.allows_moves:
         gauge, centres = move_home(overlaps, gauge, centres)
-    _enter_spread(report, best.spread, centres)
+    enter_spread(report, best.spread, centres)
     report.converged = best.minimum.converged and (known is None or known.converged)
-    report.warnings += _list_warnings(report, options)
+    report.warnings += list_warnings(report, options)
     return Result(gauge, report, first.obstructions, best.minimum.history)
 
 
-def _find_invariants(overlaps: Overlaps, time_reversal: TimeReversal, fluxes: np.ndarray) -> Report:
+def find_invariants(overlaps: Overlaps, time_reversal: TimeReversal, fluxes: np.ndarray) -> Report:
     """Return a report of what holds in every gauge."""
     report = Report(chern=chern_numbers(fluxes), time_reversal=time_reversal.square)
     if time_reversal.square == -1:
@@ -118,7 +118,8 @@ def _construct_first(constructions: Iterator[Construction], report: Report) -> C
         raise NotRealError(str(error), report) from None
 
 
-def _enter_spread(report: Report, spread: Spread, centres: np.ndarray) -> None:
+def enter_spread(report: Report, spread: Spread, centres: np.ndarray) -> None:
+    """Put the spreads and the centres in a report."""
     report.spread, report.spreads, report.centres = spread.total, spread.spreads.tolist(), centres.tolist()
     report.spread_invariant, report.spread_diagonal = spread.invariant, spread.diagonal
     report.spread_off_diagonal = spread.off_diagonal
@@ -133,7 +134,8 @@ def _explain_vortices(vortices: np.ndarray, fluxes: np.ndarray) -> str:
     return f"{message}. Use a finer mesh: {mesh} is probably too coarse, unless the bands are not isolated"
 
 
-def _list_warnings(report: Report, options: Options) -> Iterator[str]:
+def list_warnings(report: Report, options: Options) -> Iterator[str]:
+    """Yield the doubts about a gauge that its report gives rise to."""
     if not options.minimize:
         yield "The spread was not minimised, so this is the bare construction and it has not converged."
     elif not report.converged:

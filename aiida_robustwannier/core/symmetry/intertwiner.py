@@ -37,7 +37,7 @@ class Intertwiners:
         self.right = adjoint(self.right_basis) @ right @ self.right_basis
         self.unknowns = _close_pairs(left_values, right_values)
         if self.unknowns:
-            normal = self._normal_matrix(*self.unknowns)
+            normal = normal_matrix(self.left, self.right, *self.unknowns)
             self.inverse = np.linalg.inv(normal + NULL**2 * np.eye(len(normal)))
 
     def unitary(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
@@ -65,18 +65,6 @@ class Intertwiners:
         filtered[self.unknowns] = self.inverse @ matrix[self.unknowns]
         return filtered
 
-    def _normal_matrix(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Return the Hermitian form Σ |left X − X right|² on the given elements of X."""
-        on_left, on_right, half = np.ix_(rows, rows), np.ix_(columns, columns), len(self.left) // 2
-        cross = np.zeros((len(rows), len(rows)), complex)
-        for left, right in zip(self.left[:half], self.right[:half], strict=True):
-            cross += left[on_left] * right.conj()[on_right]
-        return (
-            (adjoint(self.left) @ self.left).sum(axis=0)[on_left] * np.equal(*on_right)
-            + (self.right @ adjoint(self.right)).sum(axis=0).T[on_right] * np.equal(*on_left)
-            - 2 * (cross + adjoint(cross))
-        )
-
     def _descend(self, matrix: np.ndarray) -> np.ndarray:
         """Lower the violation by conjugate gradients over all elements, until it stalls at the noise."""
         violation = self.left @ matrix - matrix @ self.right
@@ -93,6 +81,22 @@ class Intertwiners:
             length = slope / curvature
             matrix, violation = matrix + length * direction, violation + length * change
         return matrix
+
+
+def normal_matrix(left: np.ndarray, right: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return the Hermitian form Σ |left X − X right|² on the given elements of X.
+
+    The second half of each stack holds the adjoints of the first.
+    """
+    on_left, on_right, half = np.ix_(rows, rows), np.ix_(columns, columns), len(left) // 2
+    cross = np.zeros((len(rows), len(rows)), complex)
+    for one, other in zip(left[:half], right[:half], strict=True):
+        cross += one[on_left] * other.conj()[on_right]
+    return (
+        (adjoint(left) @ left).sum(axis=0)[on_left] * np.equal(*on_right)
+        + (right @ adjoint(right)).sum(axis=0).T[on_right] * np.equal(*on_left)
+        - 2 * (cross + adjoint(cross))
+    )
 
 
 def _close_pairs(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, ...]:

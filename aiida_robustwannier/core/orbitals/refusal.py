@@ -1,0 +1,61 @@
+"""Why the bands hold no symmetric functions on the sites that were asked for, and which sites would do."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import SitesError
+from ..mesh import format_kpoint
+from ..result import Report
+from ..shells import Wish, element_of
+from .search import Found, Search
+
+WITHOUT = "drop the option sites for functions that break the symmetry"
+
+
+def explain_refusal(search: Search, wishes: Sequence[Wish | None]) -> SitesError:
+    """Return the error. Where no functions exist at all, the error of that is raised instead."""
+    report, size = Report(), search.size
+    if not search.is_entangled:
+        known = search.least_spread.report
+        report = Report(chern=known.chern, time_reversal=known.time_reversal, z2=known.z2)
+    if any(report.z2 or []):
+        return SitesError(
+            f"the bands have the Z2 invariant {report.z2}, so no sites hold functions that keep time "
+            f"reversal; add the bands that cancel it, or {WITHOUT}",
+            report,
+        )
+    change = "change num_wann or the windows" if search.is_entangled else "add bands"
+    if not wishes:
+        return SitesError(
+            f"no sites were found that hold {size} continuous functions with the symmetry of the crystal. The "
+            f"mesh may be too coarse, or topology may forbid them: use a finer mesh, {change}, or {WITHOUT}",
+            report,
+        )
+    asked = sum(wish.size(search.overlaps.spinors) for wish in wishes if wish)
+    reason = f"the bands hold no symmetric functions {search.options.sites}"
+    if asked != size and not search.options.split:
+        reason += f", which are {asked} where num_wann is {size}"
+    if search.finds_windows:
+        remedy = "name whole shells of the valence, or compute more bands; sites auto takes all bands up to an energy"
+    elif found := search.anywhere():
+        remedy = f"these sites would do, and sites auto takes them: {_describe(found)}"
+    else:
+        remedy = f"no other sites were found either: use a finer mesh, {change}, or {WITHOUT}"
+    return SitesError(f"{reason}; {remedy}", report)
+
+
+def _describe(found: Found) -> str:
+    placement, phrases = found.placement, {}
+    assert placement.overlaps.atoms is not None
+    for site in reversed(placement.sites):
+        count = sum(other.orbit == site.orbit for other in placement.sites)
+        letter = placement.group.wyckoff(site.position)
+        place = f"each of {count} site{'s' * (count > 1)} off the atoms"
+        if site.atom is not None:
+            place = f"each {element_of(placement.overlaps.atoms.symbols[site.atom])}"
+        where = f"{f'Wyckoff {letter}, ' if letter else ''}reduced position {format_kpoint(np.round(site.position, 4))}"
+        phrases[site.orbit] = f"{site.size} on {place} ({where})"
+    return "; ".join(reversed(phrases.values()))

@@ -1,0 +1,184 @@
+"""The search for sites whose functions are continuous and symmetric, in one set of bands."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ..entangled.windows import Windows
+from ..errors import ChernError, NotContinuousError
+from ..localization.minimize import Progress
+from ..localization.search import Candidate, judge
+from ..options import WINDOWS, Options
+from ..overlaps import Overlaps
+from ..result import Result
+from ..shells import Wish
+from ..symmetry.space_group import SpaceGroup
+from .action import Placement, Site
+from .choice import Choice, Offer, modes_on
+from .descent import minimize_moment
+from .modes import FilteredModes, NearbyModes
+from .naming import Orientation, orient
+from .positions import atom_orbits, orbits_near
+from .windows import nudge_edges, symmetric_windows, windows_around
+
+# The least norms that modes must keep. Symmetry forbids a set with a zero, and a set near one is contrived.
+SOUND, POOR = (0.5, 0.2), (0.05,)
+MOST_DESCENTS = 8
+# Functions that miss the symmetry by more than this have lost it, and noise is not the cause.
+LARGEST_VIOLATION = 0.02
+# In Å². A mode gains this much for lying in the frozen states, which tells t2g from eg.
+FROZEN_GAIN = 1.0
+# Without windows a mode pays this many Å² for each eV from the Fermi energy, up to a limit.
+COST_OF_DISTANCE, FURTHEST = 0.35, 10.0
+
+Method = Callable[[Overlaps, Options], Result]
+
+
+class Found(NamedTuple):
+    """Functions that have passed every check."""
+
+    candidate: Candidate
+    placement: Placement
+    orientation: Orientation
+    options: Options
+    """With the windows that were used."""
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """`method` gives the functions of least spread, whose centres suggest sites off the atoms."""
+
+    overlaps: Overlaps
+    group: SpaceGroup
+    options: Options
+    method: Method
+    rng: np.random.Generator
+    progress: Progress | None
+
+    @property
+    def size(self) -> int:
+        """The number of functions."""
+        return self.options.num_wann or self.overlaps.num_bands
+
+    @property
+    def is_entangled(self) -> bool:
+        """Whether there are more bands than functions."""
+        return self.size < self.overlaps.num_bands
+
+    @cached_property
+    def least_spread(self) -> Result:
+        """The result without sites."""
+        return self.method(self.overlaps, replace(self.options, sites=None, split=False))
+
+    def anywhere(self) -> Found | None:
+        """Return functions on the atoms, or failing that with other sites too."""
+        return self._first(self._auto_choices(offer := self._offer(self.options)), offer, ())
+
+    def on_atoms(self, wishes: Sequence[Wish | None]) -> Found | None:
+        """Return functions that take no more from each atom than its wish."""
+        offer, quotas = self._offer(self.options, near_fermi=self.finds_windows), {}
+        for orbit in atom_orbits(self.group):
+            if wish := wishes[orbit.atoms[0]]:
+                count = wish.size(self.overlaps.spinors)
+                quotas[offer.add(orbit, count)] = count
+        choices = (choice for least in SOUND + POOR for choice in offer.choices(least, quotas))
+        return self._first(choices, offer, wishes)
+
+    @property
+    def finds_windows(self) -> bool:
+        """Whether the windows are ours to choose."""
+        options, known = self.options, self.is_entangled and self.overlaps.energies is not None
+        unset = all(getattr(options, name) is None for name in WINDOWS)
+        return known and unset and bool(options.wishes) and options.fermi_energy is not None
+
+    def _offer(self, options: Options, near_fermi: bool = False) -> Offer:
+        overlaps = self.overlaps
+        if not self.is_entangled:
+            everything = np.ones(overlaps.matrices.shape[1:3], bool)
+            finder = NearbyModes(overlaps, self.least_spread)
+            return Offer(finder, Windows(everything, ~everything), self.size, overlaps.spinors)
+        windows = symmetric_windows(overlaps, self.group, nudge_edges(overlaps, options), self.size)
+        penalty = FROZEN_GAIN * ~windows.frozen
+        if near_fermi:
+            distances = np.abs(np.asarray(overlaps.energies) - options.fermi_energy)
+            penalty = COST_OF_DISTANCE * distances.clip(None, FURTHEST)
+        filtered = FilteredModes(overlaps, windows.outer, penalty, self.rng)
+        return Offer(filtered, windows, self.size, overlaps.spinors)
+
+    def _auto_choices(self, offer: Offer) -> Iterator[Choice]:
+        for orbit in atom_orbits(self.group):
+            if len(orbit.positions) <= self.size:
+                offer.add(orbit)
+        for least in SOUND:
+            yield from islice(offer.choices(least), MOST_DESCENTS // 4)
+        try:
+            centres = np.array(self.least_spread.report.centres)
+        except (ChernError, NotContinuousError):
+            centres = np.zeros((0, 3))
+        for orbit in orbits_near(self.group, centres, atom_orbits(self.group)):
+            offer.add(orbit)
+        for least in SOUND + POOR:
+            yield from offer.choices(least)
+
+    def _first(self, choices: Iterator[Choice], offer: Offer, wishes: Sequence[Wish | None]) -> Found | None:
+        tried: set[Choice] = set()
+        for choice in choices:
+            if choice not in tried:
+                tried.add(choice)
+                found = self._develop(offer, choice, wishes)
+                if found or len(tried) >= MOST_DESCENTS:
+                    return found
+        return None
+
+    def _develop(self, offer: Offer, choice: Choice, wishes: Sequence[Wish | None]) -> Found | None:
+        overlaps, options, windows = self.overlaps, self.options, offer.windows
+        sites, modes = _lay_out(offer, choice, wishes)
+        if wishes and self.finds_windows:
+            if (edges := windows_around(np.asarray(overlaps.energies), windows.outer, modes)) is None:
+                return None
+            options = nudge_edges(overlaps, replace(options, **edges))
+            windows = symmetric_windows(overlaps, self.group, options, self.size)
+        elif self.is_entangled:
+            options = nudge_edges(overlaps, options)
+        places = np.concatenate([[site.position] * site.size for site in sites]) @ overlaps.cell
+        modes = modes * windows.outer[..., None]
+        candidate = judge(overlaps, minimize_moment(overlaps, windows, modes, places, self.progress))
+        if not candidate.continuous:
+            return None
+        placement = Placement(overlaps, self.group, candidate.minimum.gauge, sites)
+        if placement.violation > LARGEST_VIOLATION:
+            return None
+        orientation = orient(placement)
+        return Found(candidate, placement, orientation, options) if _as_named(sites, orientation) else None
+
+
+def _lay_out(offer: Offer, choice: Choice, wishes: Sequence[Wish | None]) -> tuple[list[Site], np.ndarray]:
+    """Return the sites, the atoms first and in their order, with their modes side by side."""
+    orbits, sites, modes, start = offer.orbits, [], [], 0
+    members = [(n, s) for n in {level.orbit for level in choice} for s in range(len(orbits[n].positions))]
+    for number, member in sorted(
+        members, key=lambda m: (0, atoms[m[1]]) if (atoms := orbits[m[0]].atoms) else (1, m)
+    ):
+        orbit, chosen = orbits[number], modes_on(choice, number)
+        atom = orbit.atoms[member] if orbit.atoms else None
+        wish = wishes[atom] if wishes and atom is not None else None
+        functions, start = slice(start, start + len(chosen)), start + len(chosen)
+        sites.append(Site(orbit.positions[member], atom, functions, number, wish.shells if wish else ""))
+        modes.append(offer.on_site(number, member)[..., chosen])
+    return sites, np.concatenate(modes, axis=-1)
+
+
+def _as_named(sites: Sequence[Site], orientation: Orientation) -> bool:
+    """Say whether no function has turned out to be of another shell than the user named."""
+    return all(
+        label.shell is None or label.shell in site.shells
+        for site in sites
+        if site.shells
+        for label in orientation.labels[site.functions]
+    )

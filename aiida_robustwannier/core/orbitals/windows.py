@@ -1,0 +1,126 @@
+"""Windows that have the symmetry of the crystal, and windows around given orbitals."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..entangled.time_reversal import DEGENERATE, without_cut_levels
+from ..entangled.windows import Windows, find_windows
+from ..numerics.linalg import polar
+from ..options import WINDOWS, Options
+from ..overlaps import Overlaps
+from ..symmetry.space_group import SpaceGroup
+
+# In eV. An edge that divides a level moves by no more than this.
+LONGEST_NUDGE = 0.01
+# The highest level overlaps the lower ones alike on equivalent links, to this, unless it is cut.
+EQUIVALENT = 1e-4
+# In eV. Bands that a smaller gap separates are one group, and an edge lies at most this far into a gap.
+SMALLEST_GAP, INTO_GAP = 0.1, 0.5
+# In eV. An edge in the midst of bands keeps this far from the state that sets it.
+MARGIN = 0.05
+# The shares of a state in the orbitals from which its group of bands is used, the outer window reaches to
+# it, and it may be frozen.
+OWN, NOTABLE, FAITHFUL = 0.5, 0.1, 0.7
+# Orbitals that can freeze a smaller share of their states are not what the bands consist of.
+LEAST_FROZEN = 0.05
+
+
+def nudge_edges(overlaps: Overlaps, options: Options) -> Options:
+    """Return the options with each edge that noise makes divide a level moved off it, to the safe side."""
+    if overlaps.energies is None:
+        return options
+    energies, moved = np.sort(overlaps.energies, axis=None), {}
+    for name, sense in zip(WINDOWS, (-1, 1, 1, -1), strict=True):
+        if (edge := getattr(options, name)) is not None:
+            trials = edge + sense * np.linspace(0, LONGEST_NUDGE, 41)
+            after = np.searchsorted(energies, trials)
+            gaps = np.diff(energies, prepend=-np.inf, append=np.inf)[after]
+            moved[name] = float(trials[gaps.clip(None, DEGENERATE / 4).argmax()])
+    return replace(options, **moved)
+
+
+def symmetric_windows(overlaps: Overlaps, group: SpaceGroup, options: Options, size: int) -> Windows:
+    """Return the windows without the highest level wherever the bands end inside it."""
+    windows, energies = find_windows(overlaps, options, size), overlaps.energies
+    if overlaps.unfolded or energies is None:
+        return windows
+    top = energies > energies[:, -1:] - DEGENERATE
+    cut = _breaks_symmetry(overlaps, group, top)
+    if not overlaps.gamma_only and _reverses_in_place(group):
+        cut |= (windows.outer & ~without_cut_levels(overlaps, windows, size).outer).any(axis=1)
+    # Kramers' partners hide from the overlaps, but not from a count.
+    if overlaps.spinors and (np.diff(energies[:, 1:-1], axis=1) < DEGENERATE).mean() > 0.3:
+        cut |= top.sum(axis=1) % 2 == 1
+    outer = windows.outer & ~(top & cut[:, None]) | windows.frozen
+    return Windows(np.where(outer.sum(axis=1, keepdims=True) >= size, outer, windows.outer), windows.frozen)
+
+
+def windows_around(energies: np.ndarray, allowed: np.ndarray, modes: np.ndarray) -> dict[str, float] | None:
+    """Return the edges of windows that hold the `modes` (nk, bands, n), or None if no bands consist of them.
+
+    The outer window is as narrow as they allow, so that the model follows the bands beyond the frozen one too.
+    """
+    size, shares = modes.shape[-1], _shares(modes)
+    own = np.flatnonzero((shares > OWN).any(axis=0))
+    if not own.size:
+        return None
+    gaps = np.flatnonzero(energies[:, 1:].min(axis=0) - energies[:, :-1].max(axis=0) > SMALLEST_GAP) + 1
+    first, stop = gaps[gaps <= own[0]].max(initial=0), gaps[gaps > own[-1]].min(initial=energies.shape[1])
+    inside, shares = energies[:, first:stop], shares[:, first:stop]
+    notable = inside if stop - first == size else inside[shares > NOTABLE]
+    low, high = _edges(energies, notable.min(), notable.max(), outwards=True)
+    outer = allowed & (energies >= low) & (energies <= high)
+    if outer.sum(axis=1).min() < size:
+        return None
+    faithful = outer & (_shares(modes * outer[..., None]) > FAITHFUL)
+    faithful &= faithful.sum(axis=1, keepdims=True) <= size
+    frozen = _longest_run(energies[faithful], energies[~faithful])
+    if frozen.size < LEAST_FROZEN * size * len(energies):
+        return None
+    bottom, top = _edges(energies, frozen.min(), frozen.max(), outwards=False)
+    return dict(zip(WINDOWS, (low, high, max(bottom, low), min(top, high)), strict=True))
+
+
+def _shares(modes: np.ndarray) -> np.ndarray:
+    return (np.abs(polar(modes)) ** 2).sum(axis=-1)
+
+
+def _longest_run(wanted: np.ndarray, foreign: np.ndarray) -> np.ndarray:
+    """Return the most `wanted` energies that have no `foreign` one among or near them."""
+    walls = np.concatenate([[-np.inf], np.sort(foreign), [np.inf]])
+    room = np.searchsorted(walls, wanted)
+    clear = np.minimum(wanted - walls[room - 1], walls[room] - wanted) > MARGIN
+    return wanted[clear & (room == np.bincount(room[clear], minlength=1).argmax())]
+
+
+def _edges(energies: np.ndarray, lowest: float, highest: float, *, outwards: bool) -> tuple[float, float]:
+    """Return edges half way to the next states. `outwards`, they may pass some of those."""
+    below = lowest - energies[energies < lowest - DEGENERATE].max(initial=-np.inf)
+    above = energies[energies > highest + DEGENERATE].min(initial=np.inf) - highest
+    down, up = (min(max(gap / 2, MARGIN * outwards), INTO_GAP) for gap in (below, above))
+    return round(float(lowest - down), 4), round(float(highest + up), 4)
+
+
+def _reverses_in_place(group: SpaceGroup) -> bool:
+    return bool((group.reverses & (group.rotations == np.eye(3)).all(axis=(1, 2))).any())
+
+
+def _breaks_symmetry(overlaps: Overlaps, group: SpaceGroup, top: np.ndarray) -> np.ndarray:
+    """Return the stars of k where the `top` states overlap the lower ones unequally on equivalent links."""
+    mesh, there = overlaps.mesh, overlaps.neighbours
+    squares = np.abs(overlaps.matrices) ** 2
+    ahead = np.einsum("km,bkmn,bkn->bk", top, squares, ~top[there])
+    behind = np.empty_like(ahead)
+    np.put_along_axis(behind, there, np.einsum("km,bkmn,bkn->bk", ~top, squares, top[there]), axis=1)
+    cut, stars = np.zeros(mesh.size, bool), []
+    for turn in np.unique(group.on_kpoints, axis=0):
+        stars.append(images := mesh.locate(mesh.kpoints @ turn.T))
+        steps = np.rint(overlaps.stencil.steps / mesh.shape @ turn.T * mesh.shape).astype(int)
+        for b, step in enumerate(steps):
+            index, sign = overlaps.stencil.route(step)[0]
+            for given, turned in zip((ahead, behind), (ahead, behind)[::sign], strict=True):
+                cut |= np.abs(turned[index, images] - given[b]) > EQUIVALENT
+    return cut[stars].any(axis=0)
