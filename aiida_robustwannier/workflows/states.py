@@ -40,6 +40,12 @@ class StatesWorkChain(CappedWorkChain):
             "converge_empty", valid_type=orm.Bool, help="Empty states are used, so an scf's will not do."
         )
         spec.input(
+            "recompute",
+            valid_type=orm.Bool,
+            required=False,
+            help="The parent's own states will not do, as its energies differ from those of later runs.",
+        )
+        spec.input(
             "route",
             valid_type=orm.Str,
             serializer=orm.to_aiida_type,
@@ -85,6 +91,8 @@ class StatesWorkChain(CappedWorkChain):
         if lack := what_it_lacks(parent, mesh, bands, self.inputs.converge_empty.value):
             if self.ctx.hybrid:
                 return refuse_hybrid(*lack)
+        elif "recompute" in self.inputs and self.inputs.recompute.value and not self.ctx.hybrid:
+            self.report("the scf's states are computed again: their energies differ from the bands run's")
         elif lists_whole_mesh(parent.outputs.output_band, mesh):
             self.ctx.source, self.ctx.kpoints = parent, parent.outputs.output_band
         else:

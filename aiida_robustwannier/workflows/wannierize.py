@@ -23,16 +23,17 @@ from .base.resources import fit_pw_to_cell, fit_to_cell
 from .base.restart import plain
 from .builder.inputs import fill_builder, read_protocol
 from .builder.pseudos import RELATIVISTIC_FAMILY
+from .decisions.drift import drifts
 from .decisions.forecast import expected_eta
 from .decisions.hamiltonian import cell_keywords
 from .decisions.planning import FULL_MESH, OPEN_GRID, Plan, best_attempt, next_plan
 from .decisions.selection import NotIsolatedError, Selection, select_bands
-from .goals import first_plan, goal_of, request_of, wants_split
+from .goals import first_plan, goal_of, promise_of, request_of, wants_split
 from .localize import CHANNEL_OUTPUTS, LocalizeWorkChain
 from .ports import declare_inputs, declare_outputs
 from .pw import smearing
 from .pw.audit import audit, is_hybrid, refuse_hybrid
-from .pw.nodes import count_bands, mesh_node, stated_mesh, survey_electrons
+from .pw.nodes import calculation_of, count_bands, energies_of, mesh_node, stated_mesh, survey_electrons
 from .pw.parent import inputs_on_top_of, on_fitting_grid
 from .states import StatesWorkChain
 from .steps import find_path
@@ -219,6 +220,7 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
             "route": orm.Str(self.ctx.plan["route"]),
             "num_bands": orm.Int(self._mesh_bands),
             "converge_empty": orm.Bool(any(selection.has_empty_states for selection in self._selections)),
+            "recompute": orm.Bool(self._has_drifted()),
         }
         self._give_up(self.launch(StatesWorkChain, inputs, "states"))
 
@@ -326,6 +328,20 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
         if "kpoints" not in self.inputs:
             self.ctx.plan = vars(Plan(*mesh, route=self.ctx.plan["route"]))
         return None
+
+    def _has_drifted(self) -> bool:
+        """Return whether an scf's own energies are too far from those of the bands run to measure η."""
+        parent, path = self.ctx.parent.creator, self.ctx.path_bands
+        tolerance = self.inputs.tolerance.value if "tolerance" in self.inputs else promise_of(self.inputs)
+        if path is None or tolerance is None or calculation_of(parent) == "nscf":
+            return False
+        runs = parent.outputs.output_band, path
+        for spin, chosen in self.ctx.selections.items():
+            bands = slice(chosen["first_band"] - 1, chosen["first_band"] - 1 + chosen["num_wann"])
+            energies = [energies_of(run)[int(spin == "down"), :, bands] for run in runs]
+            if drifts([run.get_kpoints() for run in runs], energies, tolerance):
+                return True
+        return False
 
     def _take_spectrum(self, stage: str, bands: orm.BandsData, asked: int) -> bool:
         """Add energies to those known. Too few end the attempt, since asking again would give the same."""

@@ -46,6 +46,15 @@ def test_the_overlaps_come_straight_from_the_scf(run):
     assert (routes_of(run), stages_of(run)) == (["irr_bz"], ["scf", *LAST_JOBS])
 
 
+@pytest.mark.chain
+def test_the_states_of_a_loose_scf_are_computed_again_for_the_bands_to_be_compared():
+    overrides = {"scf": {"kpoints": MESH}, "meta_parameters": {"conv_thr_per_atom": 1e-3}}
+    loose = launch(
+        silicon(), overrides=overrides | {"path_distance": 1.0, "max_jobs": 3}, **cheap(kmesh=MESH)
+    )
+    assert stages_of(loose) == ["scf", "bands", "nscf"]
+
+
 def test_the_gauge_as_a_job_unfolds_them_for_wannier90(run):
     assert routes_of(again(run, make_codes("gauge"))) == ["irr_bz"]
 

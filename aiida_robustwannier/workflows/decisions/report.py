@@ -44,8 +44,15 @@ def etas_above(attempt: Mapping[str, Any], tolerance: float) -> dict[str, float]
 
 def describe_miss(attempt: Mapping[str, Any], tolerance: float) -> str:
     """Return which η is too large, as "η_zone is 6.20 meV, above the tolerance of 5 meV"."""
-    figures = " and ".join(f"{name} is {eta:.2f} meV" for name, eta in etas_above(attempt, tolerance).items())
+    missed = etas_above(attempt, tolerance).items()
+    figures = " and ".join(f"{name} is {_format_above(eta, tolerance)} meV" for name, eta in missed)
     return f"{figures}, above the tolerance of {tolerance:g} meV"
+
+
+def _format_above(value: float, limit: float) -> str:
+    """Return a value with two decimals, or with as many as show that it is above a limit."""
+    digits = next((digits for digits in range(2, 17) if round(value, digits) > limit), 2)
+    return f"{value:.{digits}f}"
 
 
 def _etas(attempt: Mapping[str, Any]) -> dict[str, float]:

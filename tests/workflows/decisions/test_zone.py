@@ -56,5 +56,6 @@ def test_a_tolerance_is_met_only_when_the_zone_meets_it_too():
     released |= {"kmesh": plan.kmesh, "eta": 4.0}
     flattered, even = released | {"eta": 1.0, "eta_zone": 6.0}, released | {"eta_zone": 4.5}
     assert next_plan(plan, [flattered], goal)[1].startswith("η_zone is 6.00 meV, above the tolerance of 5")
+    assert next_plan(plan, [flattered | {"eta_zone": 5.0004}], goal)[1].startswith("η_zone is 5.0004 meV")
     assert next_plan(plan, [even], goal) is next_plan(plan, [released], goal) is None
     assert best_attempt([flattered, even]) == 1
