@@ -57,11 +57,8 @@ class Model(NamedTuple):
 
     def describe(self) -> str:
         """Return what the file holds."""
-        content = "Nothing in it is fitted."
-        if self.report.fitted:
-            content = (
-                "It keeps the states of the frozen window exactly. Outside that it is fitted, and its bands "
-                "are not the DFT's; --no-fit leaves the fit out."
-            )
-        text = f"{model_paths(self.stem)[0]} needs no _wsvec.dat. {content}"
+        from ..formats.hr import describe_model
+
+        advice = " --no-fit leaves the fit out." if self.report.fitted else ""
+        text = f"{model_paths(self.stem)[0]} {describe_model(bool(self.report.fitted))}{advice}"
         return textwrap.fill(text, 100, break_on_hyphens=False, break_long_words=False)

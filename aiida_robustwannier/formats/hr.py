@@ -13,6 +13,16 @@ from .source import PathLike, Source, open_source
 DEGENERACIES_IN_LINE = 15
 
 
+def describe_model(fitted: bool) -> str:
+    """Return what the file of a model needs and holds, to follow its name or "It"."""
+    if not fitted:
+        return "needs no _wsvec.dat, and nothing in it is fitted."
+    return (
+        "needs no _wsvec.dat. It keeps the states of the frozen window exactly. Outside that it is fitted, "
+        "and its bands are not the DFT's."
+    )
+
+
 def read_hr(path: PathLike) -> Hamiltonian:
     """Return the Hamiltonian, with each H(R) divided by its degeneracy."""
     with open_source(path) as source:

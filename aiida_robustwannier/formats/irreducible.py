@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shlex
 import zlib
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..core.stencil import Stencil
 from .eig import read_listed_energies
 from .isym import read_isym
 from .mmn import MmnReader
-from .nnkp import Nnkp, read_first_steps
+from .nnkp import Listing, Nnkp, read_first_steps, read_listing
 from .source import Source, blame, file_error, find_file, open_source
 from .win import Win
 
@@ -56,6 +57,11 @@ class IrreducibleReader:
         with blame(self.isym):
             self._sources = locate_mesh(wedge, setup.mesh).source
 
+    @cached_property
+    def listing(self) -> Listing:
+        """The parsed .nnkp."""
+        return self.setup.listing if isinstance(self.setup, Nnkp) else read_listing(self.nnkp)
+
     def read_energies(self, path: Path) -> np.ndarray:
         """Return the energies (nk, bands) of the whole mesh, in eV and in mesh order, from an .ieig."""
         energies = read_listed_energies(path, len(self.wedge.kpoints), self.num_bands)
@@ -70,7 +76,7 @@ class IrreducibleReader:
 
     def read_links(self) -> Links:
         """Read the overlaps, and return those of the whole mesh."""
-        mesh, steps = self.setup.mesh, read_first_steps(self.nnkp, self.setup.mesh.shape)
+        mesh, steps = self.setup.mesh, read_first_steps(self.listing, self.setup.mesh.shape)
         if len(steps) != self.num_neighbours:
             cause = f"it has {self.num_neighbours} neighbours, but {self.nnkp} has {len(steps)}"
             raise self.source.error(f"{cause}; {_TOGETHER}", self._reader.line)

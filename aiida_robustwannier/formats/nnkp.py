@@ -17,6 +17,14 @@ from .limits import MAX_NEIGHBOURS
 from .source import PathLike, blame, quote, read_text
 
 
+class Listing(NamedTuple):
+    """A parsed .nnkp, whose k-points need not be a mesh."""
+
+    keywords: Keywords
+    cell: np.ndarray
+    kpoints: np.ndarray
+
+
 class Nnkp(NamedTuple):
     """What an .nnkp says about the overlaps. The neighbours are not kept: the .mmn names its own."""
 
@@ -27,25 +35,31 @@ class Nnkp(NamedTuple):
     spinors: bool
     num_wann: int | None
     """The number of projections, where the file has any."""
+    listing: Listing
 
 
 def read_nnkp(path: PathLike) -> Nnkp:
     """Read an .nnkp."""
-    keywords = Keywords.parse(read_text(path), Path(path))
-    cell, kpoints = _read_geometry(keywords)
+    keywords, cell, kpoints = listing = read_listing(path)
     with blame(path, keywords.line_of("kpoints")):
         mesh = Mesh.from_kpoints(kpoints)
     names = [
         name for name in ("auto_projections", "spinor_projections", "projections") if name in keywords.blocks
     ]
     counts = [_read_count(keywords, _require(keywords, name)) for name in names]
-    return Nnkp(Path(path), cell, mesh, "spinor_projections" in names, next(filter(None, counts), None))
+    spinors = "spinor_projections" in names
+    return Nnkp(Path(path), cell, mesh, spinors, next(filter(None, counts), None), listing)
 
 
-def read_nnkp_geometry(path: PathLike) -> tuple[np.ndarray, np.ndarray]:
-    """Return only the cell and the k-points as listed, without reading the long rest."""
+def read_listing(path: PathLike) -> Listing:
+    """Parse a whole .nnkp."""
+    return _parse_listing(read_text(path), Path(path))
+
+
+def read_nnkp_geometry(path: PathLike) -> Listing:
+    """Parse an .nnkp up to its k-points, without reading the long rest."""
     start, end, _ = read_text(path, until=b"end kpoints").partition("end kpoints")
-    return _read_geometry(Keywords.parse(start + end, Path(path)))
+    return _parse_listing(start + end, Path(path))
 
 
 def parse_nnkp_steps(text: str, mesh: Mesh) -> np.ndarray:
@@ -56,10 +70,10 @@ def parse_nnkp_steps(text: str, mesh: Mesh) -> np.ndarray:
     return np.rint(separations * mesh.shape).astype(int).reshape(mesh.size, -1, 3)
 
 
-def read_first_steps(path: PathLike, shape: tuple[int, int, int]) -> np.ndarray:
+def read_first_steps(listing: Listing, shape: tuple[int, int, int]) -> np.ndarray:
     """Return (nb, 3), the steps on a mesh from the first k-point to its neighbours, in the file's order."""
-    keywords = Keywords.parse(read_text(path), Path(path))
-    kpoints, block = _read_geometry(keywords)[1], _require(keywords, "nnkpts")
+    keywords, _, kpoints = listing
+    block = _require(keywords, "nnkpts")
     count, rest, steps = _read_count(keywords, block), block.split_first()[1], []
     if not 1 <= count <= MAX_NEIGHBOURS:
         raise keywords.error(f"it has {count} neighbours; there must be 1 to {MAX_NEIGHBOURS}", block.line)
@@ -94,7 +108,8 @@ def with_kpoints(text: str, kpoints: np.ndarray) -> str:
     return text
 
 
-def _read_geometry(keywords: Keywords) -> tuple[np.ndarray, np.ndarray]:
+def _parse_listing(text: str, path: Path) -> Listing:
+    keywords = Keywords.parse(text, path)
     lattice, listed = _require(keywords, "real_lattice"), _require(keywords, "kpoints")
     cell = keywords.vectors(lattice, "a lattice vector")
     with blame(keywords.path, lattice.line):
@@ -103,7 +118,7 @@ def _read_geometry(keywords: Keywords) -> tuple[np.ndarray, np.ndarray]:
     if (count := _read_count(keywords, listed)) != len(kpoints):
         cause = f"{count} k-points are announced, but {len(kpoints)} follow"
         raise keywords.error(f"{cause}; run wannier90.x -pp again", listed.line)
-    return cell, kpoints
+    return Listing(keywords, cell, kpoints)
 
 
 def _require(keywords: Keywords, name: str) -> Block:

@@ -25,7 +25,7 @@ from .irreducible import UNFOLDED, IrreducibleReader, compare_with_mmn
 from .legibility import describe_eig, describe_mmn
 from .missing import missing_mmn, missing_win
 from .mmn import MmnReader, write_mmn
-from .nnkp import Nnkp, read_nnkp, read_nnkp_geometry
+from .nnkp import Listing, Nnkp, read_nnkp, read_nnkp_geometry
 from .settings import describe_steering, read_settings
 from .shells import DEFAULT_SHELLS, Surroundings
 from .source import COMPRESSED_SUFFIXES, PathLike, blame, file_error, find_file, open_source
@@ -106,6 +106,9 @@ class _Contents:
     operations: Operations | None = None
     neighbours: int | None = None
     """As many as the file lists. An .mmn that is yet to be written will have the whole stencil."""
+    immn: Path | None = None
+    listing: Listing | None = None
+    """The .nnkp, where the overlaps could not be read without it."""
 
 
 def _read(stem: Path, read: Callable[[Path, Win | Nnkp, bool], _Contents], need_energies: bool) -> Fileset:
@@ -115,7 +118,7 @@ def _read(stem: Path, read: Callable[[Path, Win | Nnkp, bool], _Contents], need_
     found = read(stem, setup, need_energies)
     path, settings = Path(found.links.origin.path), found.settings
     stencil, matrices, doubts = accept_links(found.links, setup.cell, not settings, found.unfolded)
-    warnings = found.warnings + doubts + (_compare_nnkp(nnkp, win) if win and nnkp else [])
+    warnings = found.warnings + doubts + (_compare_nnkp(nnkp, win, found.listing) if win and nnkp else [])
     overlaps = Overlaps(
         setup.cell,
         setup.mesh,
@@ -130,8 +133,8 @@ def _read(stem: Path, read: Callable[[Path, Win | Nnkp, bool], _Contents], need_
     )
     warnings += _check_cut_levels(path, overlaps, settings) if win and found.unfolded else []
     files = list(dict.fromkeys(filter(None, (setup.path, *found.files, nnkp))))
-    neighbours, immn = found.neighbours or 2 * len(stencil.steps), path if read is _read_immn else None
-    return Fileset(stem, overlaps, settings, warnings, win, files, neighbours, found.hindrances, immn)
+    neighbours = found.neighbours or 2 * len(stencil.steps)
+    return Fileset(stem, overlaps, settings, warnings, win, files, neighbours, found.hindrances, found.immn)
 
 
 def _read_mmn(stem: Path, setup: Win | Nnkp, need_energies: bool) -> _Contents:
@@ -191,6 +194,8 @@ def _read_immn(stem: Path, setup: Win | Nnkp, need_energies: bool) -> _Contents:
         unfolded=True,
         spinors=win.spinors if win else operations.spins is not None,
         operations=operations,
+        immn=immn,
+        listing=reader.listing,
     )
 
 
@@ -248,10 +253,10 @@ def _compare_bands(mmn: Path, num_bands: int, setup: Win | Nnkp) -> None:
         )
 
 
-def _compare_nnkp(path: Path, win: Win) -> list[str]:
+def _compare_nnkp(path: Path, win: Win, listing: Listing | None) -> list[str]:
     """The DFT code worked from the .nnkp, so one that differs shows a .win that was edited afterwards."""
     try:
-        cell, kpoints = read_nnkp_geometry(path)
+        _, cell, kpoints = listing or read_nnkp_geometry(path)
     except InputError as error:
         return [f"The .nnkp was not compared with the .win: {error}."]
     if np.abs(cell - win.cell).max() > SAME_CELL:

@@ -13,6 +13,7 @@ from aiida import orm
 from ..calculations.hamiltonians import MODEL, hamiltonian_file, read_hamiltonian
 from ..core.overlaps import Atoms
 from ..formats.centres import format_centres, format_sites
+from ..formats.hr import describe_model
 from ..formats.win import format_block, format_cell, format_keywords
 from ..workflows.collect import on_nearest_replicas, split_groups
 
@@ -46,13 +47,8 @@ def model_files(outputs: Mapping[str, Any]) -> Iterator[tuple[str, orm.Singlefil
 
 def describe_content(fitted: bool) -> str:
     """Return sentences on how the model differs from Wannier90's files."""
-    if not fitted:
-        return "It needs no _wsvec.dat, and nothing in it is fitted."
-    return (
-        "It needs no _wsvec.dat. It keeps the states of the frozen window and is fitted outside it, where "
-        "its bands are not the DFT's. Only the _model files are fitted: the others are Wannier90's, and "
-        "have eta_unfitted."
-    )
+    others = " Only the _model files are fitted: the others are Wannier90's, and have eta_unfitted."
+    return f"It {describe_model(fitted)}{others if fitted else ''}"
 
 
 def _format_win(size: int, structure: orm.StructureData, content: str) -> str:
