@@ -17,6 +17,10 @@ from .positions import Orbit
 SAME_LEVEL = 1.5e-3
 # For each spin, a site holds no more functions than s, p, d and f with a semicore s and p.
 MOST_ON_SITE = 20
+# For each spin, this many more modes are offered where the tightest need not be the right ones.
+SPARE = 6
+# A mode with a smaller norm at some k vanishes there by symmetry.
+ABSENT = 0.02
 # One search tests the independence of at most this many levels more than it has.
 MOST_TESTS = 150
 
@@ -48,9 +52,9 @@ class Offer:
 
     def add(self, orbit: Orbit, wanted: int | None = None) -> int:
         """Offer the levels of an orbit, with room to choose `wanted` functions a site; return its number."""
-        spins = 1 + self.spinors
+        spins, is_entangled = 1 + self.spinors, self.size < self.windows.outer.shape[1]
         most = min(self.size // len(orbit.positions), MOST_ON_SITE * spins)
-        count = most + 1 if wanted is None else wanted + 6 * spins
+        count = (most if wanted is None else wanted) + (SPARE * spins if wanted or is_entangled else 1)
         modes = self.finder(orbit.positions[0], count)
         steps = np.diff(modes.moments) > SAME_LEVEL * np.abs(modes.moments[1:])
         # The last level may be cut, unless the bands hold no more.
@@ -81,7 +85,8 @@ class Offer:
         for size in reversed(sizes):
             sums.insert(0, sums[0] | sums[0] << size)
         budget = len(self._tested) + len(order) + MOST_TESTS
-        stack: list[tuple[int, Choice, np.ndarray]] = [(0, frozenset(), self.on_site(0, 0)[..., :0])]
+        empty = np.zeros((*self.windows.outer.shape, 0), complex)
+        stack: list[tuple[int, Choice, np.ndarray]] = [(0, frozenset(), empty)]
         while stack and len(self._tested) < budget:
             index, chosen, basis = stack.pop()
             if not (missing := self.size - basis.shape[-1]):
@@ -98,10 +103,26 @@ class Offer:
                     if self._tested[more] > least:
                         stack.append((index + 1, more, np.concatenate([basis, polar(new)], axis=-1)))
 
+    def lacking_point(self) -> int | None:
+        """Return a mesh point where no state has the symmetry of one of the tightest levels on the atoms."""
+        room = self.size
+        for level in sorted(level for level in self.levels if self.orbits[level.orbit].atoms):
+            modes = self._modes_of(level)
+            if (room := room - modes.shape[-1]) < 0:
+                break
+            if (norms := np.linalg.svd(modes, compute_uv=False)[:, -1]).min() < ABSENT:
+                return int(norms.argmin())
+        return None
+
+    def _modes_of(self, level: Level) -> np.ndarray:
+        sites = range(len(self.orbits[level.orbit].positions))
+        return np.concatenate(
+            [self.on_site(level.orbit, s)[..., level.start : level.stop] for s in sites], -1
+        )
+
     def _project_out(self, basis: np.ndarray, level: Level) -> tuple[float, np.ndarray]:
         """Return what a level adds to a basis, with its smallest singular value at any k."""
-        sites = range(len(self.orbits[level.orbit].positions))
-        new = np.concatenate([self.on_site(level.orbit, s)[..., level.start : level.stop] for s in sites], -1)
+        new = self._modes_of(level)
         new -= basis @ (adjoint(basis) @ new)
         return _least_singular_value(adjoint(new) @ new), new
 

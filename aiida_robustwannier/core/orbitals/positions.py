@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -12,8 +12,10 @@ from ..symmetry.space_group import SpaceGroup
 
 # In Å. Images that are closer are one point.
 SAME_POINT = 1e-4
-# In Å. A centre is moved to where the operations that shift it by less than each of these keep it.
-REACHES = (0.2, 0.6, 1.2, 2.0, 3.0)
+# In Å. Operations that shift a centre by less than the first are meant to keep it, and up to the second may.
+NOISE, REACH = 0.2, 3.0
+# From this many points in the cell, every position of highest symmetry is reached.
+STARTS = 48
 # In Å. Two orbits of one size that are closer offer the same functions.
 SAME_ORBIT = 0.3
 _AROUND = np.array(list(product((0, -1, 1), repeat=3)))
@@ -54,32 +56,57 @@ def atom_orbits(group: SpaceGroup) -> list[Orbit]:
     return [Orbit(group.positions[atoms], tuple(atoms.tolist())) for atoms in members]
 
 
-def orbits_near(group: SpaceGroup, centres: np.ndarray, known: Sequence[Orbit]) -> list[Orbit]:
-    """Return the orbits at and around Cartesian centres that are not `known` and no larger than their number."""
-    orbits, middle = list(known), group.positions.mean(axis=0)
-    seen = np.zeros((0, 3))
+def orbits_near(group: SpaceGroup, centres: np.ndarray, known: Sequence[Orbit], most: int) -> list[Orbit]:
+    """Return the new orbits, of `most` sites or fewer, at and around Cartesian centres."""
+    points, seen = [], np.zeros((0, 3))
     for centre in centres @ np.linalg.inv(group.cell):
-        if _is_near(centre, seen, group.cell, REACHES[0] / 2):
-            continue
-        seen = np.concatenate([seen, _images(group, centre)])
-        for point, size in _special_points(group, centre):
-            rivals = [orbit.positions for orbit in orbits if len(orbit.positions) == size]
-            if size <= len(centres) and not any(_is_near(point, r, group.cell, SAME_ORBIT) for r in rivals):
-                sites = middle + shortest(_distinct(_images(group, point), group.cell) - middle, group.cell)
-                orbits.append(Orbit(sites[np.lexsort((sites @ group.cell).round(3).T[::-1])]))
+        if not _is_near(centre, seen, group.cell, NOISE / 2):
+            seen = np.concatenate([seen, _images(group, centre)])
+            points += _special_points(group, centre)
+    return _new_orbits(group, points, known, most)
+
+
+def maximal_orbits(group: SpaceGroup, known: Sequence[Orbit], most: int) -> list[Orbit]:
+    """Return the new orbits, of `most` sites or fewer, whose symmetry no point next to them exceeds."""
+    starts = np.random.default_rng(0).random((STARTS, 3))
+    found = [_special_points(group, start, np.inf)[-1] for start in starts]
+    # Where a site can slide, one place along its line or plane is enough.
+    kinds = {group.wyckoff(orbit.positions[0]) for orbit in known}
+    points = {group.wyckoff(point): point for point in found}
+    return _new_orbits(group, [point for kind, point in points.items() if kind not in kinds], known, most)
+
+
+def _new_orbits(
+    group: SpaceGroup, points: list[np.ndarray], known: Sequence[Orbit], most: int
+) -> list[Orbit]:
+    orbits, middle, cell = list(known), group.positions.mean(axis=0), group.cell
+    for point in points:
+        images = _images(group, point)
+        size = len(images) // int(_coincide(images, point, cell).sum())
+        rivals = [orbit.positions for orbit in orbits if len(orbit.positions) == size]
+        if size <= most and not any(_is_near(point, rival, cell, SAME_ORBIT) for rival in rivals):
+            sites = middle + shortest(_distinct(images, cell) - middle, cell)
+            orbits.append(Orbit(sites[np.lexsort((sites @ cell).round(3).T[::-1])]))
     return orbits[len(known) :]
 
 
-def _special_points(group: SpaceGroup, centre: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
-    """Yield points of ever higher symmetry near a centre, each with the size of its orbit."""
+def _special_points(group: SpaceGroup, centre: np.ndarray, reach: float = REACH) -> list[np.ndarray]:
+    """Return a centre and then points of ever higher symmetry, as one operation after another is to keep it.
+
+    The operations that move it least come first, up to `reach` in Å.
+    """
     shifts = shortest(_images(group, centre) - centre, group.cell) @ group.cell
-    for reach in REACHES:
-        near = np.linalg.norm(shifts, axis=1) < reach
-        system, right = (np.eye(3) - group.cartesian[near]).reshape(-1, 3), shifts[near].ravel()
-        move = np.linalg.lstsq(system, right, rcond=1e-6)[0] if np.abs(system).max() > 0.1 else np.zeros(3)
-        if np.abs(system @ move - right).max() < SAME_POINT:
-            point = centre + move @ np.linalg.inv(group.cell)
-            yield point, len(shifts) // int(_coincide(_images(group, point), point, group.cell).sum())
+    lengths, systems = np.linalg.norm(shifts, axis=1), np.eye(3) - group.cartesian
+    move, free, points = np.zeros(3), np.eye(3), [centre]
+    for g in np.argsort(lengths, kind="stable")[: np.count_nonzero(lengths < reach)]:
+        if np.abs(system := systems[g] @ free).max() < 1e-6:
+            continue
+        inverse = np.linalg.pinv(system, rtol=1e-6)
+        moved = move + inverse @ (shifts[g] - systems[g] @ move)
+        if np.abs(systems[g] @ moved - shifts[g]).max() < SAME_POINT / 10:
+            move, free = moved, free - inverse @ system
+            points[0 if lengths[g] < NOISE else len(points) :] = [centre + move @ np.linalg.inv(group.cell)]
+    return points
 
 
 def _images(group: SpaceGroup, position: np.ndarray) -> np.ndarray:

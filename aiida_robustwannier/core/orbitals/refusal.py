@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from ..errors import SitesError
 from ..mesh import format_kpoint
 from ..result import Report
@@ -27,24 +25,31 @@ def explain_refusal(search: Search, wishes: Sequence[Wish | None]) -> SitesError
             f"reversal; add the bands that cancel it, or {WITHOUT}",
             report,
         )
-    change = "change num_wann or the windows" if search.is_entangled else "add bands"
     if not wishes:
-        return SitesError(
-            f"no sites were found that hold {size} continuous functions with the symmetry of the crystal. The "
-            f"mesh may be too coarse, or topology may forbid them: use a finer mesh, {change}, or {WITHOUT}",
-            report,
-        )
+        reason = f"no sites were found that hold {size} continuous functions with the crystal's symmetry"
+        return SitesError(f"{reason}; {_advise(search)}", report)
     asked = sum(wish.size(search.overlaps.spinors) for wish in wishes if wish)
     reason = f"the bands hold no symmetric functions {search.options.sites}"
-    if asked != size and not search.options.split:
+    if asked != size:
         reason += f", which are {asked} where num_wann is {size}"
     if search.finds_windows:
-        remedy = "name whole shells of the valence, or compute more bands; sites auto takes all bands up to an energy"
+        remedy = "name whole shells near the Fermi energy, compute more bands, or let sites be auto"
     elif found := search.anywhere():
         remedy = f"these sites would do, and sites auto takes them: {_describe(found)}"
     else:
-        remedy = f"no other sites were found either: use a finer mesh, {change}, or {WITHOUT}"
+        remedy = f"nor were other sites found; {_advise(search)}"
     return SitesError(f"{reason}; {remedy}", report)
+
+
+def _advise(search: Search) -> str:
+    if not search.is_entangled:
+        return f"the mesh may be too coarse, or topology may forbid them: refine it, add bands, or {WITHOUT}"
+    if (point := search.offer.lacking_point()) is None:
+        return f"change num_wann or the windows, use more bands or a finer mesh, or {WITHOUT}"
+    return (
+        f"at k = {format_kpoint(search.overlaps.mesh.kpoints[point])} the outer window lacks a level that the "
+        f"atoms' orbitals need, so compute more than {search.overlaps.num_bands} bands, or {WITHOUT}"
+    )
 
 
 def _describe(found: Found) -> str:
@@ -56,6 +61,6 @@ def _describe(found: Found) -> str:
         place = f"each of {count} site{'s' * (count > 1)} off the atoms"
         if site.atom is not None:
             place = f"each {element_of(placement.overlaps.atoms.symbols[site.atom])}"
-        where = f"{f'Wyckoff {letter}, ' if letter else ''}reduced position {format_kpoint(np.round(site.position, 4))}"
-        phrases[site.orbit] = f"{site.size} on {place} ({where})"
+        where = f"at the Wyckoff position {letter}, " if letter else ""
+        phrases[site.orbit] = f"{site.size} on {place}, {where}such as {format_kpoint(site.position)}"
     return "; ".join(reversed(phrases.values()))

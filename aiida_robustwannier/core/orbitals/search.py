@@ -24,12 +24,12 @@ from .choice import Choice, Offer, modes_on
 from .descent import minimize_moment
 from .modes import FilteredModes, NearbyModes
 from .naming import Orientation, orient
-from .positions import atom_orbits, orbits_near
+from .positions import atom_orbits, maximal_orbits, orbits_near
 from .windows import nudge_edges, symmetric_windows, windows_around
 
 # The least norms that modes must keep. Symmetry forbids a set with a zero, and a set near one is contrived.
 SOUND, POOR = (0.5, 0.2), (0.05,)
-MOST_DESCENTS = 8
+MOST_DESCENTS = 12
 # Functions that miss the symmetry by more than this have lost it, and noise is not the cause.
 LARGEST_VIOLATION = 0.02
 # In Å². A mode gains this much for lying in the frozen states, which tells t2g from eg.
@@ -76,9 +76,18 @@ class Search:
         """The result without sites."""
         return self.method(self.overlaps, replace(self.options, sites=None, split=False))
 
+    @cached_property
+    def offer(self) -> Offer:
+        """The levels that `anywhere` chooses from, at first those on the atoms."""
+        offer = self._offer(self.options)
+        for orbit in atom_orbits(self.group):
+            if len(orbit.positions) <= self.size:
+                offer.add(orbit)
+        return offer
+
     def anywhere(self) -> Found | None:
         """Return functions on the atoms, or failing that with other sites too."""
-        return self._first(self._auto_choices(offer := self._offer(self.options)), offer, ())
+        return self._first(self._auto_choices(self.offer), self.offer, ())
 
     def on_atoms(self, wishes: Sequence[Wish | None]) -> Found | None:
         """Return functions that take no more from each atom than its wish."""
@@ -112,16 +121,17 @@ class Search:
         return Offer(filtered, windows, self.size, overlaps.spinors)
 
     def _auto_choices(self, offer: Offer) -> Iterator[Choice]:
-        for orbit in atom_orbits(self.group):
-            if len(orbit.positions) <= self.size:
-                offer.add(orbit)
         for least in SOUND:
-            yield from islice(offer.choices(least), MOST_DESCENTS // 4)
+            yield from islice(offer.choices(least), MOST_DESCENTS // 6)
         try:
             centres = np.array(self.least_spread.report.centres)
         except (ChernError, NotContinuousError):
             centres = np.zeros((0, 3))
-        for orbit in orbits_near(self.group, centres, atom_orbits(self.group)):
+        for orbit in orbits_near(self.group, centres, offer.orbits, self.size):
+            offer.add(orbit)
+        for least in SOUND:
+            yield from islice(offer.choices(least), MOST_DESCENTS // 4)
+        for orbit in maximal_orbits(self.group, offer.orbits, self.size):
             offer.add(orbit)
         for least in SOUND + POOR:
             yield from offer.choices(least)

@@ -61,7 +61,7 @@ def symmetric_windows(overlaps: Overlaps, group: SpaceGroup, options: Options, s
 def windows_around(energies: np.ndarray, allowed: np.ndarray, modes: np.ndarray) -> dict[str, float] | None:
     """Return the edges of windows that hold the `modes` (nk, bands, n), or None if no bands consist of them.
 
-    The outer window is as narrow as they allow, so that the model follows the bands beyond the frozen one too.
+    The outer window is as narrow as they allow, so that the model follows the unfrozen bands too.
     """
     size, shares = modes.shape[-1], _shares(modes)
     own = np.flatnonzero((shares > OWN).any(axis=0))
