@@ -17,6 +17,7 @@ _MODULES = {
         "ChernError",
         "NotContinuousError",
         "NotRealError",
+        "SitesError",
     ),
     "core.model": ("make_hamiltonian",),
     "core.options": ("Options",),

@@ -22,6 +22,7 @@ ERRORS = (
     errors.ChernError,
     errors.NotContinuousError,
     errors.NotRealError,
+    errors.SitesError,
 )
 MESSAGES = "aiida.err"
 MODEL_FLAG, WRITTEN_MODEL = "--hr", f"{SEEDNAME}_hr.dat"

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import Field, fields
 from typing import Any
 
 import click
 
 from ..core.declaration import Declaration, flag_of
+from ..core.errors import InputError
 
 
 def flags_of(declaration: type[Declaration]) -> Callable[..., Any]:
@@ -23,6 +24,14 @@ def flags_of(declaration: type[Declaration]) -> Callable[..., Any]:
     return decorate
 
 
+def check_usage(declaration: type[Declaration], values: Mapping[str, Any]) -> None:
+    """Refuse flags that contradict each other as wrong usage."""
+    try:
+        declaration(**{declared.name: values[declared.name] for declared in fields(declaration)}).check()
+    except InputError as error:
+        raise click.UsageError(f"{error}.") from None
+
+
 def _flag(declared: Field[Any]) -> Callable[..., Any]:
     kind, default = declared.metadata["kind"], declared.default
 
@@ -32,7 +41,10 @@ def _flag(declared: Field[Any]) -> Callable[..., Any]:
         return value
 
     form: dict[str, Any] = {"is_flag": True, "flag_value": not default}
-    if kind.type is not bool:
+    flag = flag_of(declared, not default if kind.type is bool else None)
+    if kind.type is bool and default is None:
+        flag, form = f"{flag}/{flag_of(declared, False)}", {}
+    elif kind.type is not bool:
         form = {
             "type": click.Choice(kind.words) if kind.words else kind.type,
             "nargs": kind.length,
@@ -40,6 +52,4 @@ def _flag(declared: Field[Any]) -> Callable[..., Any]:
             "show_default": True,
             "callback": check,
         }
-    return click.option(
-        flag_of(declared), declared.name, default=default, help=declared.metadata["help"], **form
-    )
+    return click.option(flag, declared.name, default=default, help=declared.metadata["help"], **form)

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..core.errors import ChernError, InputError, NotContinuousError, RobustWannierError
+from ..core.errors import ChernError, InputError, NotContinuousError, RobustWannierError, SitesError
 from ..core.numerics.threads import BLAS_THREADS, available_threads, use_threads
 from ..core.options import GaugeChoices, Options
 from . import common
-from .flags import flags_of
+from .flags import check_usage, flags_of
 from .model import Model, model_paths
 
 if TYPE_CHECKING:
@@ -63,8 +63,10 @@ def gauge(
 
     \b
     Exit status: 0 done, 1 bad input, 2 wrong usage,
-    3 a Chern number forbids localised functions, 4 the mesh is too coarse.
+    3 a Chern number forbids localised functions, 4 the mesh is too coarse,
+    5 the bands hold no symmetric functions on those sites.
     """
+    check_usage(GaugeChoices, choices)
     # Our threads share out the k-points, and a BLAS with threads of its own would only fight them.
     os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))
     # Nothing here makes reference cycles, and looking for them costs a tenth of a small case.
@@ -152,7 +154,11 @@ def _report_refusal(
     fileset: Fileset, error: RobustWannierError, as_json: bool, plot_at: Path | None, force: bool
 ) -> None:
     """Show what was found out, and with --plot the obstruction, whose winding is the reason."""
-    if error.report is None or not isinstance(error, ChernError | NotContinuousError):
+    if isinstance(error, SitesError) and as_json:
+        from ..core.result import Report
+
+        error.report = error.report or Report()
+    if error.report is None or not isinstance(error, ChernError | NotContinuousError | SitesError):
         common.echo_warnings(fileset.warnings)
         return
     error.report.warnings[:0] = fileset.warnings

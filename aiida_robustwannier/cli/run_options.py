@@ -8,9 +8,10 @@ from typing import Any
 
 import click
 
+from ..core.options import GaugeChoices
 from ..runs.settings import Resources, Settings, read_overrides
 from .common import json_option
-from .flags import flags_of
+from .flags import check_usage, flags_of
 from .outputs import FILE
 from .session import profile_option
 
@@ -44,6 +45,7 @@ def parse_choices(values: dict[str, Any]) -> tuple[Settings, Resources]:
     """Return what the shared options say."""
     if values["bands"] and values["exclude_semicore"]:
         raise click.UsageError("--bands already says which bands to use; drop --exclude-semicore.")
+    check_usage(GaugeChoices, values)
     overrides, options = read_overrides(values["overrides"]) if values["overrides"] else ({}, {})
     values = values | {"overrides": overrides, "options": options}
     settings = Settings(**{field.name: values[field.name] for field in fields(Settings)})

@@ -58,9 +58,9 @@ def choice(default: Any, kind: Kind, help: str | None = None, metavar: str | Non
     return field(default=default, metadata={"kind": kind, "help": help, "metavar": metavar})
 
 
-def flag_of(declared: Field[Any]) -> str:
-    """Return a choice's name on the command line. A switch that is on by default is turned off by it."""
-    return ("--no-" if declared.default is True else "--") + declared.name.replace("_", "-")
+def flag_of(declared: Field[Any], value: Any = None) -> str:
+    """Return the flag that gives a choice this value."""
+    return ("--no-" if value is False else "--") + declared.name.replace("_", "-")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,5 +98,5 @@ class Declaration:
             if declared.name in changed:
                 value, kind = changed[declared.name], declared.metadata["kind"]
                 items = [] if kind.type is bool else value if kind.length > 1 else [value]
-                words += [flag_of(declared), *map(str, items)]
+                words += [flag_of(declared, value), *map(str, items)]
         return words

@@ -48,7 +48,7 @@ def make_hamiltonian(overlaps: Overlaps, result: Result, options: Options | None
         centres = np.concatenate([symmetry.positions for symmetry in result.symmetries]) @ cell
     on_mesh = from_eigenbasis(adjoint(gauge), overlaps.energies)
     replicas, report.fitted = Replicas(overlaps.mesh, cell, centres, size), False
-    if options.fit and options.dis_froz_max is not None and size < overlaps.num_bands:
+    if options.wants_fit and options.dis_froz_max is not None and size < overlaps.num_bands:
         frozen = find_windows(overlaps, options, size).frozen
         window = -np.inf if options.dis_froz_min is None else options.dis_froz_min, options.dis_froz_max
         for group in report.group_slices():

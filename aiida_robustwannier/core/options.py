@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .declaration import COUNT, ENERGY, SWITCH, Declaration, Kind, choice
+from .errors import InputError
 from .shells import GRAMMAR, Wish, parse_wishes
 
 WINDOWS = ("dis_win_min", "dis_win_max", "dis_froz_min", "dis_froz_max")
@@ -18,7 +19,9 @@ class GaugeChoices(Declaration):
     minimize: bool = choice(True, SWITCH, "Stop at the bare construction.")
     real: bool = choice(False, SWITCH, "Keep time reversal, so that the functions are real.")
     split: bool = choice(False, SWITCH, "Give each separate group of bands its own functions.")
-    fit: bool = choice(True, SWITCH, "Leave the Hamiltonian above the frozen window unfitted.")
+    fit: bool | None = choice(
+        None, SWITCH, "Fit the Hamiltonian outside the frozen window. Default: unless --sites names elements."
+    )
     seed: int = choice(
         0, Kind(int, "an integer, 0 or more", lambda seed: seed >= 0), "Seed of the random choices.", "N"
     )
@@ -30,6 +33,17 @@ class GaugeChoices(Declaration):
     def wishes(self) -> list[Wish]:
         """What `sites` names; nothing for "auto"."""
         return parse_wishes(self.sites or "") or []
+
+    @property
+    def wants_fit(self) -> bool:
+        """Whether to fit. That moves the on-site energies, for which named shells are asked."""
+        return not self.wishes if self.fit is None else self.fit
+
+    def check(self) -> None:
+        """Refuse also the choices that contradict each other."""
+        super().check()
+        if self.sites is not None and not self.minimize:
+            raise InputError("functions on sites have no bare construction; drop --sites or --no-minimize")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ from aiida_robustwannier.models import haldane, kane_mele
 from tests.core.random_models import random_model
 
 CONTRACT = {"spread", "spread_initial", "spreads", "centres", "converged", "continuous", "min_overlap"}
-CONTRACT |= {"chern", "time_reversal", "z2", "warnings"}
+CONTRACT |= {"chern", "time_reversal", "z2", "symmetry_error", "warnings"}
 
 
 @pytest.fixture(autouse=True)

@@ -30,7 +30,8 @@ def command(**values):
     "chosen",
     [
         More(),
-        More(minimize=False, real=True, seed=3),
+        More(minimize=False, real=True, seed=3, fit=False),
+        More(sites="Ti:d,O:p", fit=True),
         More(split=True, lowest_level=-1e-9 / 3, shift=(-1, 2), start="random"),
     ],
 )
@@ -67,6 +68,20 @@ def test_a_bad_value_of_a_flag_is_wrong_usage(words):
 def test_a_bad_value_in_python_is_refused_by_name(values):
     with pytest.raises(InputError, match=f"the option {next(iter(values))} is"):
         More(**values).check()
+
+
+@pytest.mark.parametrize(
+    ("sites", "fit", "fitted"),
+    [
+        (None, None, True),
+        ("auto", None, True),
+        ("Ti:3", None, False),
+        ("Ti:3", True, True),
+        (None, False, False),
+    ],
+)
+def test_only_named_shells_are_left_unfitted_by_default(sites, fit, fitted):
+    assert Options(sites=sites, fit=fit).wants_fit is fitted
 
 
 def test_numpy_numbers_are_numbers():

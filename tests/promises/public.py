@@ -32,7 +32,8 @@ ATTRIBUTES = {
     "Result": "gauge history obstructions report",
     "Result.obstructions[0]": "axes label method phases",
     "Report": "spread spread_initial spread_invariant spread_diagonal spread_off_diagonal spreads centres "
-    "converged continuous min_overlap chern time_reversal z2 fitted warnings groups to_dict",
+    "converged continuous min_overlap chern time_reversal z2 fitted symmetry_error orbitals windows "
+    "warnings groups to_dict",
     "RobustWannierError": "exit_status report",
     "hand_over()": "describe lines remove",
     "read_wout()": "centres error finished history spread spreads",
@@ -51,13 +52,14 @@ INNER_STEPS = ("robustwannier.localize", "robustwannier.open_grid", "robustwanni
 
 # No signature shows the keywords below, so each is tried with its value.
 MODEL_KEYWORDS = {"shift": (0.5, 0.5), "seed": 1, "isolated": False, "steps": None}
-GAUGE_KEYS = {"minimize": True, "real": False, "split": False, "fit": False, "seed": 1}
+GAUGE_KEYS = {"minimize": True, "real": False, "split": False, "fit": False, "seed": 1, "sites": "auto"}
 GAUGE_JOB_KEYS = GAUGE_KEYS | {
     "num_wann": 1,
     "dis_win_min": -9.0,
     "dis_win_max": 9.0,
     "dis_froz_min": -9.0,
     "dis_froz_max": 0.0,
+    "fermi_energy": 0.0,
     "num_bands": 1,
     "spinors": False,
 }

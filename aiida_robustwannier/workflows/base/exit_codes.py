@@ -7,7 +7,14 @@ from typing import Any, NamedTuple
 from aiida import orm
 from aiida.engine import ExitCode
 
-from ...core.errors import ChernError, NotContinuousError, NotRealError, RobustWannierError, WindowError
+from ...core.errors import (
+    ChernError,
+    NotContinuousError,
+    NotRealError,
+    RobustWannierError,
+    SitesError,
+    WindowError,
+)
 from ...parsers.text import retrieved_text
 
 # Below this status a run is refused: trying again with the same input cannot help.
@@ -33,6 +40,7 @@ ENDINGS = {
     "ERROR_NO_REAL_GAUGE": Ending(404, "gauge", NotRealError),
     "ERROR_INPUT_IGNORED": Ending(405),
     "ERROR_HYBRID_FUNCTIONAL": Ending(406),
+    "ERROR_NO_SYMMETRIC_FUNCTIONS": Ending(407, "gauge", SitesError),
     "ERROR_SUB_PROCESS_FAILED_SCF": Ending(410, "scf"),
     "ERROR_SUB_PROCESS_FAILED_BANDS": Ending(411, "bands"),
     "ERROR_SUB_PROCESS_FAILED_NSCF": Ending(412, "nscf"),
