@@ -46,9 +46,10 @@ def _advise(search: Search) -> str:
         return f"the mesh may be too coarse, or topology may forbid them: refine it, add bands, or {WITHOUT}"
     if (point := search.offer.lacking_point()) is None:
         return f"change num_wann or the windows, use more bands or a finer mesh, or {WITHOUT}"
+    kpoint, bands = format_kpoint(search.overlaps.mesh.kpoints[point]), search.overlaps.num_bands
     return (
-        f"at k = {format_kpoint(search.overlaps.mesh.kpoints[point])} the outer window lacks a level that the "
-        f"atoms' orbitals need, so compute more than {search.overlaps.num_bands} bands, or {WITHOUT}"
+        f"at k = {kpoint} the outer window lacks a level that the atoms' orbitals need, so widen it, use "
+        f"more than {bands} bands, or {WITHOUT}"
     )
 
 

@@ -121,7 +121,8 @@ class Search:
         return Offer(filtered, windows, self.size, overlaps.spinors)
 
     def _auto_choices(self, offer: Offer) -> Iterator[Choice]:
-        for least in SOUND:
+        # Entangled bands end early, which makes the modes of good orbitals uneven too.
+        for least in SOUND + POOR * self.is_entangled:
             yield from islice(offer.choices(least), MOST_DESCENTS // 6)
         try:
             centres = np.array(self.least_spread.report.centres)
