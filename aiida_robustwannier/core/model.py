@@ -11,7 +11,7 @@ from .errors import InputError
 from .interpolation.anchors import find_anchors
 from .interpolation.fit import shorten_hoppings, weigh_hoppings
 from .interpolation.hamiltonian import Hamiltonian, Replicas
-from .interpolation.intruders import furthest_entry, push_out
+from .interpolation.intruders import lets_band_in, push_out
 from .numerics.linalg import adjoint, from_eigenbasis
 from .options import Options
 from .overlaps import Overlaps
@@ -98,7 +98,8 @@ def _fit(
         anchors = find_anchors(gauge, energies, frozen, window, restraint)
         fitted = shorten_hoppings(mesh, anchors, weights)
         fitted, push = push_out(fitted, unfitted, anchors.basis, window)
-        entry = furthest_entry(replicas.interpolate(fitted), before, mesh, window)
-        if push <= LONGEST_PUSH and entry <= FURTHEST_ENTRY:
+        if push <= LONGEST_PUSH and not lets_band_in(
+            replicas.interpolate(fitted), before, mesh, window, FURTHEST_ENTRY
+        ):
             return fitted
     return None

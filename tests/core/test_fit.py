@@ -10,10 +10,11 @@ from aiida_robustwannier import InputError, Options, make_hamiltonian, wannieriz
 from aiida_robustwannier.core import model as making
 from aiida_robustwannier.core.interpolation.band_distance import band_distance
 from aiida_robustwannier.core.interpolation.hamiltonian import Replicas
-from aiida_robustwannier.core.interpolation.intruders import furthest_entry, push_out
+from aiida_robustwannier.core.interpolation.intruders import lets_band_in, push_out
 from aiida_robustwannier.core.mesh import Mesh
 from aiida_robustwannier.core.numerics.chebyshev import bound_eigenvalues, solve
-from aiida_robustwannier.core.numerics.linalg import adjoint, random_matrices
+from aiida_robustwannier.core.numerics.hermitian import Embedding
+from aiida_robustwannier.core.numerics.linalg import adjoint, count_below, random_matrices
 from aiida_robustwannier.models import PlaneWave, TightBinding
 from tests.core.random_models import random_model
 
@@ -156,8 +157,29 @@ def test_a_band_that_dips_into_the_window_between_the_points_is_found():
     dented[3:5] = 0.2
     flat, dented = map(Replicas(mesh, np.eye(3), np.zeros((1, 3)), 1).interpolate, (flat, dented))
     assert dented.bands(mesh.kpoints).min() > 0
-    assert furthest_entry(dented, flat, mesh, (-np.inf, 0)) == pytest.approx(3)
-    assert furthest_entry(dented, flat, mesh, (-np.inf, -2)) == 0
+    assert [lets_band_in(dented, flat, mesh, (-np.inf, 0), reach) for reach in (2.9, 3.1)] == [True, False]
+    assert not lets_band_in(dented, flat, mesh, (-np.inf, -2), 1)
+    flat, raised = (replace(h, matrices=-h.matrices) for h in (flat, dented))
+    assert [lets_band_in(raised, flat, mesh, (0, 5), reach) for reach in (2.9, 3.1)] == [True, False]
+
+
+@pytest.mark.parametrize("size", [1, 4, 30])
+def test_the_pivots_count_the_levels_below_an_energy(size):
+    matrices = random_matrices(np.random.default_rng(0), 100, size, size)
+    matrices += adjoint(matrices)
+    matrices[:50, 0, 0] = 0.3
+    assert np.array_equal(count_below(matrices, 0.3), (np.linalg.eigvalsh(matrices) < 0.3).sum(axis=1))
+
+
+@pytest.mark.parametrize("shape", [(3, 2), (9, 6)], ids=["from a table", "by products"])
+def test_packed_matrices_are_embedded_and_projected_as_whole_ones(shape):
+    rng = np.random.default_rng(0)
+    basis = random_matrices(rng, 5, *shape)
+    outer, inner = (m + adjoint(m) for m in (random_matrices(rng, 5, size, size) for size in shape))
+    free = Embedding(basis)
+    embedded, projected = free.embed(free.inner.pack(inner)), free.project(free.outer.pack(outer))
+    assert np.allclose(free.outer.unpack(embedded), basis @ inner @ adjoint(basis), atol=1e-4)
+    assert np.allclose(free.inner.unpack(projected), adjoint(basis) @ outer @ basis, atol=1e-4)
 
 
 def test_a_fit_with_false_bands_is_given_up_with_a_warning(monkeypatch):

@@ -11,6 +11,7 @@ import numpy as np
 from ..localization.fourier import Fourier
 from ..mesh import Mesh
 from ..numerics.chebyshev import bound_eigenvalues, solve
+from ..numerics.hermitian import Embedding
 from ..numerics.linalg import adjoint, random_matrices
 from .anchors import Anchors
 
@@ -50,20 +51,13 @@ def shorten_hoppings(mesh: Mesh, anchors: Anchors, weights: np.ndarray) -> np.nd
     if not (scale := np.abs(right).max()):
         return anchors.target
     # Only the correction is in single precision, so its rounding is far below a µeV.
-    fourier, states = Fourier(mesh, np.complex64), basis.astype(np.complex64)
-    duals = np.ascontiguousarray(adjoint(states))
-    direct, inverse, stiffness, damping = (
-        array.astype(np.float32)
-        for array in (
-            weights,
-            1 / (weights + SHIFT),
-            anchors.stiffness,
-            (1 + anchors.stiffness / SHIFT) ** -0.5,
-        )
-    )
+    fourier, free = Fourier(mesh, np.complex64), Embedding(basis)
+    inner, direct = free.inner, free.outer.select(weights).astype(np.float32)
+    stiffness = inner.select(anchors.stiffness).astype(np.float32)
+    inverse, damping = 1 / (direct + SHIFT), (1 + stiffness / SHIFT) ** -0.5
 
     def weighed(change: np.ndarray, by: np.ndarray) -> np.ndarray:
-        return duals @ _weigh(fourier, by, states @ change @ duals) @ states
+        return free.project(_weigh(fourier, by, free.embed(change)))
 
     def apply(change: np.ndarray) -> np.ndarray:
         return weighed(change, direct) + stiffness * change
@@ -71,10 +65,10 @@ def shorten_hoppings(mesh: Mesh, anchors: Anchors, weights: np.ndarray) -> np.nd
     def precondition(residual: np.ndarray) -> np.ndarray:
         return damping * weighed(damping * residual, inverse)
 
-    start = random_matrices(np.random.default_rng(0), *right.shape).astype(np.complex64)
-    largest = bound_eigenvalues(apply, precondition, start)
-    change = scale * solve(apply, precondition, (right / scale).astype(np.complex64), largest, STEPS)
-    return anchors.target + basis @ (change + adjoint(change)) @ adjoint(basis) / 2
+    start = random_matrices(np.random.default_rng(0), *right.shape)
+    largest = bound_eigenvalues(apply, precondition, inner.pack(start + adjoint(start)))
+    change = scale * inner.unpack(solve(apply, precondition, inner.pack(right / scale), largest, STEPS))
+    return anchors.target + basis @ change @ adjoint(basis)
 
 
 def _weigh(fourier: Fourier, weights: np.ndarray, matrices: np.ndarray) -> np.ndarray:

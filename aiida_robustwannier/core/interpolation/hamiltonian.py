@@ -42,9 +42,12 @@ class Hamiltonian:
 
     def on_mesh(self, shape: tuple[int, int, int], origin: np.ndarray) -> np.ndarray:
         """Return H(k) at all points of the mesh that starts at `origin`, in mesh order."""
-        folded = np.zeros((*shape, *self.matrices.shape[1:]), complex)
-        np.add.at(folded, tuple((self.vectors % shape).T), _twist(self.vectors, origin) * self.matrices)
-        return np.fft.ifftn(folded, axes=(0, 1, 2), norm="forward").reshape(-1, *folded.shape[3:])
+        size = self.matrices[0].size
+        cells = np.ravel_multi_index(tuple(self.vectors.T), shape, mode="wrap")
+        places = cells[:, None] * size + np.arange(size)
+        folded = np.zeros((*shape, size), complex)
+        np.add.at(folded.reshape(-1), places.ravel(), (_twist(self.vectors, origin) * self.matrices).ravel())
+        return np.fft.ifftn(folded, axes=(0, 1, 2), norm="forward").reshape(-1, *self.matrices.shape[1:])
 
     def with_nearest_replicas(self, mesh: Mesh, cell: ArrayLike, centres: ArrayLike) -> Hamiltonian:
         """Return the Hamiltonian with each element moved to where its two functions are closest.

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from ..mesh import Mesh
-from ..numerics.linalg import adjoint, from_eigenbasis
+from ..numerics.linalg import adjoint, count_below, from_eigenbasis
 from .hamiltonian import Hamiltonian
 
 # In eV. A level that is put back lies this far outside the window, which is above a file's rounding.
@@ -28,19 +28,19 @@ def push_out(
     return fitted + from_eigenbasis(basis @ states, pushes), float(np.abs(pushes).max())
 
 
-def furthest_entry(
-    fitted: Hamiltonian, unfitted: Hamiltonian, mesh: Mesh, window: tuple[float, float]
-) -> float:
-    """Return from how far outside the window, in eV, the fit has brought a band into it between the points.
+def lets_band_in(
+    fitted: Hamiltonian, unfitted: Hamiltonian, mesh: Mesh, window: tuple[float, float], reach: float
+) -> bool:
+    """Return whether between the points the fit has brought a band into the window from beyond `reach` eV.
 
     The points are those of the mesh twice as fine. A band that has crossed the whole window counts too.
     """
-    furthest = 0.0
+    low, high = window
     halves = [(0, 0.5 / size) if size > 1 else (0,) for size in mesh.shape]
     for shift in list(product(*halves))[1:]:
-        new, old = (
-            np.linalg.eigvalsh(h.on_mesh(mesh.shape, mesh.origin + shift)) for h in (fitted, unfitted)
-        )
-        from_above, from_below = (old - window[1])[new < window[1]], (window[0] - old)[new > window[0]]
-        furthest = max(furthest, from_above.max(initial=0), from_below.max(initial=0))
-    return float(furthest)
+        new, old = (h.on_mesh(mesh.shape, mesh.origin + shift) for h in (fitted, unfitted))
+        if (count_below(new, high) > count_below(old, high + reach)).any():
+            return True
+        if np.isfinite(low) and (count_below(new, low) < count_below(old, low - reach)).any():
+            return True
+    return False

@@ -8,6 +8,10 @@ import numpy as np
 POLAR_REACH = 1.2
 # That many sweeps settle singular values down to about 0.1.
 POLAR_SWEEPS = 7
+# That many complex numbers stay in the processor's cache.
+CACHED_NUMBERS = 2**15
+# A smaller pivot is raised to this, which changes the matrix as little and bounds the rounding.
+SMALLEST_PIVOT = 1e-8
 # arctan(t) / t in powers of t², from the highest, to 2e-8 for |t| ≤ 1 (Abramowitz and Stegun, 4.4.49).
 ARCTANGENT = (
     0.0028662257,
@@ -86,6 +90,24 @@ def random_matrices(rng: np.random.Generator, *shape: int) -> np.ndarray:
 def from_eigenbasis(vectors: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Return V diag(values) V†."""
     return (vectors * values[..., None, :]) @ adjoint(vectors)
+
+
+def count_below(matrices: np.ndarray, level: float) -> np.ndarray:
+    """Return how many eigenvalues of Hermitian matrices (count, n, n) lie below a level.
+
+    By Sylvester's law as many pivots of H − level are negative, and those cost far less than the eigenvalues.
+    """
+    size, counts = matrices.shape[-1], []
+    for part in np.array_split(matrices, 1 + matrices.size // CACHED_NUMBERS):
+        rest = np.array(part.transpose(1, 2, 0), order="C")
+        pivots = np.empty((size, len(part)))
+        for row in range(size):
+            pivot = rest[row, row].real - level
+            pivots[row] = np.where(np.abs(pivot) < SMALLEST_PIVOT, SMALLEST_PIVOT, pivot)
+            beside = rest[row, row + 1 :]
+            rest[row + 1 :, row + 1 :] -= (beside.conj() * (1 / pivots[row]))[:, None] * beside
+        counts.append((pivots < 0).sum(axis=0))
+    return np.concatenate(counts)
 
 
 def eig_unitary(unitaries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
