@@ -46,11 +46,16 @@ def weigh_hoppings(mesh: Mesh, unfitted: np.ndarray, lengths: np.ndarray) -> np.
 
 def shorten_hoppings(mesh: Mesh, anchors: Anchors, weights: np.ndarray) -> np.ndarray:
     """Return the fitted H(k), (nk, functions, functions)."""
-    basis = anchors.basis
-    right = -adjoint(basis) @ _weigh(Fourier(mesh, complex), weights, anchors.target) @ basis
+    basis, precise = anchors.basis, Fourier(mesh, complex)
+
+    def slope(change: np.ndarray) -> np.ndarray:
+        hamiltonian = anchors.target + basis @ change @ adjoint(basis)
+        return adjoint(basis) @ _weigh(precise, weights, hamiltonian) @ basis + anchors.stiffness * change
+
+    right = -slope(np.zeros_like(anchors.stiffness))
     if not (scale := np.abs(right).max()):
         return anchors.target
-    # Only the correction is in single precision, so its rounding is far below a µeV.
+    # Only the correction is in single precision, so rounding spares the frozen states, and is a µeV or so.
     fourier, free = Fourier(mesh, np.complex64), Embedding(basis)
     inner, direct = free.inner, free.outer.select(weights).astype(np.float32)
     stiffness = inner.select(anchors.stiffness).astype(np.float32)
@@ -65,10 +70,13 @@ def shorten_hoppings(mesh: Mesh, anchors: Anchors, weights: np.ndarray) -> np.nd
     def precondition(residual: np.ndarray) -> np.ndarray:
         return damping * weighed(damping * residual, inverse)
 
+    def remainder(change: np.ndarray) -> np.ndarray:
+        return inner.pack(-slope(scale * inner.unpack(change)) / scale)
+
     start = random_matrices(np.random.default_rng(0), *right.shape)
     largest = bound_eigenvalues(apply, precondition, inner.pack(start + adjoint(start)))
-    change = scale * inner.unpack(solve(apply, precondition, inner.pack(right / scale), largest, STEPS))
-    return anchors.target + basis @ change @ adjoint(basis)
+    change = solve(apply, precondition, inner.pack(right / scale), largest, STEPS, remainder)
+    return anchors.target + basis @ (scale * inner.unpack(change)) @ adjoint(basis)
 
 
 def _weigh(fourier: Fourier, weights: np.ndarray, matrices: np.ndarray) -> np.ndarray:

@@ -14,20 +14,27 @@ Operator = Callable[[np.ndarray], np.ndarray]
 
 # That many steps of Lanczos find the largest eigenvalue well within the margin. Beyond it errors would grow.
 LANCZOS_STEPS, MARGIN = 12, 1.1
+# The first steps are the large ones. Their rounding is taken out of the residual at this step.
+PRECISE_STEP = 10
 
 
 def solve(
-    apply: Operator, precondition: Operator, right: np.ndarray, largest: float, steps: int
+    apply: Operator,
+    precondition: Operator,
+    right: np.ndarray,
+    largest: float,
+    steps: int,
+    remainder: Operator | None = None,
 ) -> np.ndarray:
     """Approach the x with apply(x) = right, given a bound on the eigenvalues of precondition ∘ apply.
 
     Both operators are Hermitian and positive. Chebyshev's polynomials of the fourth kind need no lower
-    bound, and shrink every part of the error.
+    bound, and shrink every part of the error. `remainder` is right − apply(x) in a higher precision.
     """
     step = 4 / 3 / largest * precondition(right)
     solution, residual = step.copy(), right.copy()
     for n in range(1, steps):
-        residual -= apply(step)
+        residual = remainder(solution) if remainder and n == PRECISE_STEP else residual - apply(step)
         step = (2 * n - 1) / (2 * n + 3) * step + (8 * n + 4) / (2 * n + 3) / largest * precondition(residual)
         solution += step
     return solution
