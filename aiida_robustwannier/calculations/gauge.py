@@ -85,6 +85,7 @@ def win_from_nnkp(path: Path, parameters: Mapping[str, Any]) -> str:
     keywords = {name: parameters.get(name) for name in ("num_bands", "spin", *WINDOWS)}
     keywords["num_wann"] = parameters.get("num_wann") or parameters["num_bands"]
     keywords["spinors"] = parameters.get("spinors", nnkp.spinors)
+    keywords["exclude_bands"] = nnkp.exclude_bands
     return format_win(keywords | {"mp_grid": nnkp.mesh.shape}, nnkp.cell, nnkp.mesh.listed)
 
 

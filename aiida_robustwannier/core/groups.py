@@ -68,9 +68,9 @@ def diagonalize_subspace(overlaps: Overlaps, basis: np.ndarray) -> tuple[Overlap
 def select_bands(overlaps: Overlaps, bands: slice) -> Overlaps:
     """Return the overlaps of a range of bands."""
     energies = None if overlaps.energies is None else overlaps.energies[:, bands]
-    return replace(
-        overlaps, matrices=np.ascontiguousarray(overlaps.matrices[..., bands, bands]), energies=energies
-    )
+    matrices = np.ascontiguousarray(overlaps.matrices[..., bands, bands])
+    landmarks = overlaps.landmarks and overlaps.landmarks.within(np.eye(overlaps.num_bands)[:, bands])
+    return replace(overlaps, matrices=matrices, energies=energies, landmarks=landmarks)
 
 
 def find_groups(overlaps: Overlaps) -> tuple[list[slice], list[str]]:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .errors import InputError
 from .links.damage import check_matrices
+from .links.landmarks import Landmarks
 from .mesh import Mesh
 from .numerics.linalg import adjoint
 from .operations import Operations
@@ -48,6 +49,7 @@ class Overlaps:
     """The crystal's symmetry, where the overlaps were unfolded with it."""
     unfolded: bool = False
     """They come from irreducible ones, perhaps through an .mmn, so some states may be `left_out`."""
+    landmarks: Landmarks | None = None
 
     @classmethod
     def from_arrays(
@@ -144,7 +146,8 @@ class Overlaps:
         matrices = np.empty((*self.matrices.shape[:2], size, size), complex)
         for b, there in enumerate(self.neighbours):
             np.matmul(left @ self.matrices[b], gauge[there], out=matrices[b])
-        return replace(self, matrices=matrices, energies=None)
+        landmarks = self.landmarks and self.landmarks.within(gauge[0])
+        return replace(self, matrices=matrices, energies=None, landmarks=landmarks)
 
 
 def _as_atoms(atoms: tuple[Sequence[str], ArrayLike] | None) -> Atoms | None:

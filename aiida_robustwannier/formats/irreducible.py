@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.errors import UnfoldingError
+from ..core.errors import InputError, UnfoldingError
 from ..core.links.gather import Links, Origin
 from ..core.links.unfold import FULL_MESH, locate_mesh, unfold_links
 from ..core.links.wedge import Wedge
@@ -159,6 +159,16 @@ def compare_with_mmn(immn: Path, mmn: Path, stem: Path) -> list[str]:
     if comment != sign_unfolded(immn):
         raise file_error(mmn, f"it was unfolded from another {immn.name}; {remedy}, or remove one of the two")
     return []
+
+
+def find_wedge(stem: Path, setup: Win | Nnkp, num_bands: int) -> Wedge | None:
+    """Return the wedge in the .isym beside an unfolded .mmn, if there is a sound one."""
+    try:
+        wedges = read_isym(path) if (path := find_file(stem, "isym")) else []
+        wedge = wedges[len(wedges) > 1 and _is_spin_down(setup)] if wedges else None
+    except InputError:
+        return None
+    return wedge if wedge and wedge.num_bands == num_bands else None
 
 
 def _require(stem: Path, extension: str, content: str) -> Path:

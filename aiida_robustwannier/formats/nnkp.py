@@ -36,6 +36,7 @@ class Nnkp(NamedTuple):
     num_wann: int | None
     """The number of projections, where the file has any."""
     listing: Listing
+    exclude_bands: list[int]
 
 
 def read_nnkp(path: PathLike) -> Nnkp:
@@ -47,8 +48,9 @@ def read_nnkp(path: PathLike) -> Nnkp:
         name for name in ("auto_projections", "spinor_projections", "projections") if name in keywords.blocks
     ]
     counts = [_read_count(keywords, _require(keywords, name)) for name in names]
-    spinors = "spinor_projections" in names
-    return Nnkp(Path(path), cell, mesh, spinors, next(filter(None, counts), None), listing)
+    num_wann, excluded = next(filter(None, counts), None), keywords.block("exclude_bands")
+    bands = [int(word) for word in excluded.text.split()[1:] if word.isdecimal()] if excluded else []
+    return Nnkp(Path(path), cell, mesh, "spinor_projections" in names, num_wann, listing, bands)
 
 
 def read_listing(path: PathLike) -> Listing:

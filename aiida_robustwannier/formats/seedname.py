@@ -14,14 +14,16 @@ import numpy as np
 
 from ..core.errors import InputError, WindowError
 from ..core.links.gather import Links
+from ..core.links.landmarks import Landmarks
 from ..core.links.sanity import accept_links
+from ..core.links.wedge import Wedge
 from ..core.mesh import ROUNDING
 from ..core.operations import Operations
 from ..core.options import Options
 from ..core.overlaps import Overlaps
 from .atomic import check_writable, write_text
 from .eig import read_eig, write_eig
-from .irreducible import UNFOLDED, IrreducibleReader, compare_with_mmn
+from .irreducible import UNFOLDED, IrreducibleReader, compare_with_mmn, find_wedge
 from .legibility import describe_eig, describe_mmn
 from .missing import missing_mmn, missing_win
 from .mmn import MmnReader, write_mmn
@@ -104,6 +106,7 @@ class _Contents:
     spinors: bool
     gamma_only: bool = False
     operations: Operations | None = None
+    wedge: Wedge | None = None
     neighbours: int | None = None
     """As many as the file lists. An .mmn that is yet to be written will have the whole stencil."""
     immn: Path | None = None
@@ -130,6 +133,7 @@ def _read(stem: Path, read: Callable[[Path, Win | Nnkp, bool], _Contents], need_
         win.atoms if win else None,
         operations=found.operations,
         unfolded=found.unfolded,
+        landmarks=Landmarks(np.eye(matrices.shape[-1]), 1 not in setup.exclude_bands, found.wedge),
     )
     warnings += _check_cut_levels(path, overlaps, settings) if win and found.unfolded else []
     files = list(dict.fromkeys(filter(None, (setup.path, *found.files, nnkp))))
@@ -165,6 +169,7 @@ def _read_mmn(stem: Path, setup: Win | Nnkp, need_energies: bool) -> _Contents:
         unfolded=unfolded,
         spinors=setup.spinors,
         gamma_only=gamma_only,
+        wedge=find_wedge(stem, setup, reader.num_bands) if unfolded else None,
         neighbours=reader.num_neighbours,
     )
 
@@ -196,6 +201,7 @@ def _read_immn(stem: Path, setup: Win | Nnkp, need_energies: bool) -> _Contents:
         operations=operations,
         immn=immn,
         listing=reader.listing,
+        wedge=reader.wedge,
     )
 
 

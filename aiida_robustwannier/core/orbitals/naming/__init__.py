@@ -6,16 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...numerics.linalg import adjoint, polar
 from ..action import Placement
-
-
-class Label(NamedTuple):
-    """What a function is. What the data cannot tell is None."""
-
-    representation: str | None = None
-    shell: str | None = None
-    name: str | None = None
-    spin: str | None = None
+from .functions import find_functions
+from .labels import Label
+from .lifts import Lifts
+from .readings import Subject, choose_lifts
 
 
 class Orientation(NamedTuple):
@@ -26,10 +22,31 @@ class Orientation(NamedTuple):
 
 
 def orient(placement: Placement) -> Orientation:
-    """Return the eigenstates of each site's block of the Hamiltonian."""
+    """Return the crystal-field states of each site, turned to Wannier90's harmonics and in their order."""
+    rng, sites, size = np.random.default_rng(0), placement.sites, placement.gauge.shape[-1]
+    mixing, labels, lifts = np.eye(size, dtype=complex), [Label()] * size, Lifts(placement, rng)
+    if not len(lifts.phases):
+        return Orientation(_eigenstates(placement), labels)
+    firsts = np.unique(placement.images.min(axis=0)).tolist()
+    subjects = [Subject(placement, lifts, first, rng) for first in firsts]
+    chosen = choose_lifts(lifts, subjects)
+    for subject in subjects:
+        real = subject.has_real_orbitals
+        first = find_functions(subject, subject.judge(chosen)).aligned(real, only_to_name=False)
+        for index, g in zip(*np.unique(placement.images[:, subject.index], return_index=True), strict=True):
+            block = sites[index].functions
+            matrix = lifts.phases[chosen[0], g] * lifts.matrices[g, block, subject.site.functions]
+            image = first.moved(lifts, g, matrix).aligned(real, only_to_name=True) if g else first
+            vectors, labels[block] = image.labelled(lifts.spinors)
+            mixing[block, block] = polar(vectors)
+    return Orientation(mixing, labels)
+
+
+def _eigenstates(placement: Placement) -> np.ndarray:
+    """The operations fit no representation where parts of the bands decouple, as two spins can."""
     mixing = np.eye(placement.gauge.shape[-1], dtype=complex)
     if placement.hamiltonian is not None:
         for site in placement.sites:
             block = site.functions, site.functions
             mixing[block] = np.linalg.eigh(placement.hamiltonian[block])[1]
-    return Orientation(mixing, [Label()] * len(mixing))
+    return mixing

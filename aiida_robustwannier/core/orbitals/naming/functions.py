@@ -1,0 +1,157 @@
+"""The functions of one site, each an orbital times a spin where that form fits, and their images."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...numerics.linalg import adjoint, polar
+from ...shells import SHELLS
+from .harmonics import NAMES, members, on_shells
+from .labels import NAMED, Label, agree, by_shell, sort_orbitals
+from .levels import align, kramers_pairs, real_basis, split_levels
+from .lifts import Lifts
+from .mulliken import character_table
+from .readings import Reading, Subject, Verdict
+from .shapes import with_spin
+
+# The spin's frame may be free to turn about an axis whose squared sine with z is below this.
+ALONG_Z = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Functions:
+    """The functions of a site by rising energy, with spin as the fastest index."""
+
+    vectors: np.ndarray
+    """(n, n) In terms of those of the placement."""
+    levels: list[slice]
+    """The orbitals of each level. There are none where the functions are no orbitals times a spin."""
+    representations: list[str | None]
+    """Of each orbital."""
+    readings: list[Reading]
+    explained: bool
+    free_axes: np.ndarray
+    """(3, 3) The projector on the axes about which the site's symmetry lets the spin turn."""
+
+    @property
+    def spins(self) -> int:
+        """The number of functions for each orbital."""
+        return len(self.vectors) // len(self.representations)
+
+    def moved(self, lifts: Lifts, operation: int, matrix: np.ndarray) -> Functions:
+        """Return the images under an operation with that matrix, and keep the axis of spin."""
+        spin, turn = lifts.spins[operation], lifts.placement.group.cartesian[operation]
+
+        def move(vectors: np.ndarray) -> np.ndarray:
+            return matrix @ (vectors.conj() if lifts.reverses[operation] else vectors)
+
+        back = {
+            shells: adjoint(with_spin(on_shells(lifts.harmonics[operation], shells), spin))
+            for shells in {reading.shells for reading in self.readings}
+        }
+        readings = [Reading(shells, move(fit) @ back[shells]) for shells, fit in self.readings]
+        vectors = move(self.vectors)
+        if self.levels:
+            vectors = vectors @ with_spin(np.eye(len(self.representations)), adjoint(spin))
+        return replace(self, vectors=vectors, readings=readings, free_axes=turn @ self.free_axes @ turn.T)
+
+    def aligned(self, real: bool, only_to_name: bool) -> Functions:
+        """Return the functions of each level that are nearest to harmonics, with positive signs."""
+        if not self.readings or not self.levels:
+            return self
+        content = _trace_spin(adjoint(self.readings[0].matrix) @ self.vectors, self.spins)
+        content, mixing = content.real if real else content, np.eye(content.shape[1], dtype=complex)
+        for level in self.levels:
+            turn = align(content[:, level])
+            weights = _owners(self.readings[0].shells) @ np.abs(content[:, level] @ turn) ** 2
+            if not only_to_name or (self.explained and weights.max() >= NAMED):
+                mixing[level, level] = turn
+        return replace(self, vectors=self.vectors @ with_spin(mixing, np.eye(self.spins)))
+
+    def labelled(self, spinors: bool) -> tuple[np.ndarray, list[Label]]:
+        """Return the vectors in their final order, and their labels."""
+        size, count, parts = len(self.vectors), len(self.representations), 1 + spinors
+        weights = np.zeros((len(self.readings) or 1, len(NAMES), parts, size))
+        for row, (shells, fit) in zip(weights, self.readings, strict=False):
+            squares = np.abs(adjoint(fit) @ self.vectors) ** 2
+            row[:] = np.tensordot(_owners(shells), squares.reshape(-1, parts, size), 1)
+        orbital = self.explained * weights.sum(axis=2).reshape(*weights.shape[:2], count, -1).mean(axis=-1)
+        names, shells_told = agree(orbital * bool(self.levels), NAMES), agree(by_shell(orbital), SHELLS)
+        is_fixed = spinors and bool(self.levels) and self.free_axes[:2, :2].trace() < ALONG_Z
+        spins = agree(weights.sum(axis=1) * is_fixed, ("up", "down"))
+        order = list(range(count))
+        if self.explained and self.levels:
+            order = sort_orbitals(by_shell(orbital[0]).round(3).argmax(axis=0), names)
+        places = [(n, n * self.spins + spin) for n in order for spin in range(self.spins)]
+        labels = [Label(self.representations[n], shells_told[n], names[n], spins[i]) for n, i in places]
+        return self.vectors[:, [i for _, i in places]], labels
+
+
+def find_functions(subject: Subject, verdict: Verdict) -> Functions:
+    """Return the eigenstates of the site's block, or for spinors of its part that does not act on spin."""
+    placement, block, lifts = subject.placement, subject.site.functions, subject.lifts
+    turns, action = placement.group.cartesian[subject.operations], verdict.actions[0]
+    free_axes = (turns * np.linalg.det(turns)[:, None, None])[~subject.reverses].mean(axis=0)
+    reversal = None if subject.reversal is None else action[subject.reversal]
+    energy = subject.moments.radii if placement.hamiltonian is None else placement.hamiltonian[block, block]
+    # A real orbital also has the symmetry of those operations that need time reversal for its spin.
+    acting = ~subject.reverses | (lifts.spinors and reversal is None)
+    table, spins = character_table(turns[acting]), lifts.spins.shape[-1]
+    if lifts.spinors:
+        frame = _product_frame(verdict.readings[0]) if verdict.readings else None
+        if frame is None:
+            states = kramers_pairs(energy, reversal)
+            return Functions(states, [], [None] * len(states), verdict.readings, verdict.explained, free_axes)
+        harmonics = lifts.harmonics[subject.operations[acting]]
+        on_orbitals = {shells: on_shells(harmonics, shells) for shells, _ in verdict.readings}
+        parts = {shells: np.tensordot(table.projectors, x, 1) for shells, x in on_orbitals.items()}
+        projectors = np.array(
+            [fit @ with_spin(parts[shells], np.eye(2)) @ adjoint(fit) for shells, fit in verdict.readings]
+        )
+        shells, fit = verdict.readings[0]
+        matrices = fit @ with_spin(on_orbitals[shells], np.eye(2)) @ adjoint(fit)
+    else:
+        frame = np.eye(len(energy)) if reversal is None else real_basis(reversal)
+        projectors = np.array([np.tensordot(table.projectors, x[acting], 1) for x in verdict.actions])
+        matrices = action[acting]
+
+    def orbital_part(operators: np.ndarray) -> np.ndarray:
+        part = _trace_spin(adjoint(frame) @ operators @ frame, spins)
+        return part.real if subject.has_real_orbitals else part
+
+    if placement.hamiltonian is None and verdict.readings:
+        shells, fit = verdict.readings[0]
+        energy = energy + (fit * members(shells).repeat(spins)) @ adjoint(fit)
+    matrices, projectors = orbital_part(matrices), orbital_part(projectors)
+    field = (matrices @ orbital_part(energy) @ adjoint(matrices)).mean(axis=0)
+    levels = split_levels(field, np.tensordot(np.arange(len(table.symbols)), projectors[0], 1))
+    orbitals, ends = np.hstack(levels), np.cumsum([level.shape[1] for level in levels]).tolist()
+    weights = (orbitals.conj() * (projectors @ orbitals)).real.sum(axis=-2)
+    return Functions(
+        frame @ with_spin(orbitals, np.eye(spins)),
+        [slice(*pair) for pair in zip([0, *ends], ends, strict=False)],
+        agree(weights, table.symbols),
+        verdict.readings,
+        verdict.explained,
+        free_axes,
+    )
+
+
+def _product_frame(reading: Reading) -> np.ndarray | None:
+    """Return the functions nearest to real orbitals times spin, or None if they are states of j instead."""
+    count = len(reading.matrix) // 2
+    shares, orbitals = np.linalg.eigh(_trace_spin(adjoint(reading.matrix) @ reading.matrix, 2).real)
+    if shares[-count] < NAMED:
+        return None
+    return polar(reading.matrix @ with_spin(orbitals[:, -count:], np.eye(2)))
+
+
+def _trace_spin(matrices: np.ndarray, spins: int) -> np.ndarray:
+    return np.mean([matrices[..., spin::spins, spin::spins] for spin in range(spins)], axis=0)
+
+
+def _owners(shells: str) -> np.ndarray:
+    """Return (16, harmonics of the shells), which adds up the shells of one l."""
+    return np.eye(len(NAMES))[:, members(shells)]
