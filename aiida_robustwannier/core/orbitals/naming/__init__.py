@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numerics.linalg import adjoint, polar
+from ...numerics.linalg import polar
 from ..action import Placement
 from .functions import find_functions
 from .labels import Label
