@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..entangled.time_reversal import DEGENERATE, without_cut_levels
+from ..entangled.time_reversal import DEGENERATE
 from ..entangled.windows import Windows, find_windows
 from ..numerics.linalg import polar
 from ..options import WINDOWS, Options
@@ -49,8 +49,6 @@ def symmetric_windows(overlaps: Overlaps, group: SpaceGroup, options: Options, s
         return windows
     top = energies > energies[:, -1:] - DEGENERATE
     cut = _breaks_symmetry(overlaps, group, top)
-    if not overlaps.gamma_only and _reverses_in_place(group):
-        cut |= (windows.outer & ~without_cut_levels(overlaps, windows, size).outer).any(axis=1)
     # Kramers' partners hide from the overlaps, but not from a count.
     if overlaps.spinors and (np.diff(energies[:, 1:-1], axis=1) < DEGENERATE).mean() > 0.3:
         cut |= top.sum(axis=1) % 2 == 1
@@ -102,10 +100,6 @@ def _edges(energies: np.ndarray, lowest: float, highest: float, *, outwards: boo
     above = energies[energies > highest + DEGENERATE].min(initial=np.inf) - highest
     down, up = (min(max(gap / 2, MARGIN * outwards), INTO_GAP) for gap in (below, above))
     return round(float(lowest - down), 4), round(float(highest + up), 4)
-
-
-def _reverses_in_place(group: SpaceGroup) -> bool:
-    return bool((group.reverses & (group.rotations == np.eye(3)).all(axis=(1, 2))).any())
 
 
 def _breaks_symmetry(overlaps: Overlaps, group: SpaceGroup, top: np.ndarray) -> np.ndarray:
