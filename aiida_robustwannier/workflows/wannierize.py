@@ -33,7 +33,15 @@ from .localize import CHANNEL_OUTPUTS, LocalizeWorkChain
 from .ports import declare_inputs, declare_outputs
 from .pw import smearing
 from .pw.audit import audit, is_hybrid, refuse_hybrid
-from .pw.nodes import calculation_of, count_bands, energies_of, mesh_node, stated_mesh, survey_electrons
+from .pw.nodes import (
+    calculation_of,
+    count_bands,
+    energies_of,
+    give_symmetric_mesh,
+    mesh_node,
+    stated_mesh,
+    survey_electrons,
+)
 from .pw.parent import inputs_on_top_of, on_fitting_grid
 from .states import StatesWorkChain
 from .steps import find_path
@@ -128,6 +136,7 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
         inputs["pw"]["structure"] = self.ctx.structure
         if "mended_scf" in self.ctx:
             inputs["pw"]["parameters"] = orm.Dict(self.ctx.mended_scf)
+        give_symmetric_mesh(inputs)
         self.tell(fit_pw_to_cell(inputs))
         return self.launch(PwBaseWorkChain, inputs, "scf")
 

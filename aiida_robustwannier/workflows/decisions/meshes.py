@@ -82,6 +82,14 @@ def usable_mesh(cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[int]) -> li
     return plain
 
 
+def mesh_for_symmetry(cell: ArrayLike, pbc: Sequence[bool], distance: float) -> list[int] | None:
+    """Return a mesh with the lattice's symmetry, where that of a distance lacks it and it pays."""
+    plain, rotations = mesh_from_distance(cell, pbc, distance), lattice_rotations(cell, pbc)
+    if keeps_grid(rotations, plain):
+        return None
+    return mesh if keeps_grid(rotations, mesh := usable_mesh(cell, pbc, plain)) else None
+
+
 def first_mesh(cell: ArrayLike, pbc: Sequence[bool], distance: float, wanted: float) -> list[int]:
     """Return the mesh of a distance, or the one nearest to a smaller `wanted` that the programs can read."""
     for spacing in np.geomspace(min(wanted, distance), distance, 200):

@@ -14,6 +14,7 @@ from ...core.errors import InputError
 from ...core.mesh import Mesh
 from ..decisions.filling import Spectrum
 from ..decisions.hamiltonian import has_spinors
+from ..decisions.meshes import mesh_for_symmetry
 from ..decisions.namelists import as_namelists
 from ..decisions.orbitals import count_orbitals
 from ..decisions.selection import Survey
@@ -110,3 +111,13 @@ def survey_electrons(ground_state: orm.CalcJobNode, later: Iterable[orm.BandsDat
         orbitals=count_orbitals(atoms),
         spinors=spinors,
     )
+
+
+def give_symmetric_mesh(inputs: dict[str, Any]) -> None:
+    """Replace the distance in a run's inputs by a mesh, where that of the distance would lose symmetry."""
+    if "kpoints" in inputs or "kpoints_distance" not in inputs or inputs.get("kpoints_force_parity"):
+        return
+    structure = inputs["pw"]["structure"]
+    if shape := mesh_for_symmetry(structure.cell, structure.pbc, inputs["kpoints_distance"].value):
+        inputs["kpoints"] = mesh_node(shape)
+        del inputs["kpoints_distance"]

@@ -14,6 +14,7 @@ from aiida_robustwannier.workflows.decisions.meshes import (
     MOST_KPOINTS,
     finer_mesh,
     first_mesh,
+    mesh_for_symmetry,
     mesh_from_distance,
     mesh_with_neighbours,
     usable_mesh,
@@ -72,6 +73,7 @@ def test_a_centred_lattice_gets_a_mesh_with_its_symmetry(lattice, operations):
     rotations, least = lattice_rotations(cell, pbc), mesh_from_distance(cell, pbc, 0.3)
     mesh = usable_mesh(cell, pbc, least)
     assert (len(rotations), min(np.subtract(mesh, least)) >= 0) == (operations, True)
+    assert mesh_for_symmetry(cell, pbc, 0.3) == (None if keeps_grid(rotations, least) else mesh)
     points = Mesh.regular(mesh).kpoints
     moved = points @ rotations.swapaxes(1, 2)
     assert moved * mesh == pytest.approx(np.rint(moved * mesh))
@@ -83,6 +85,7 @@ def test_a_mesh_does_not_grow_for_symmetry_beyond_what_that_saves():
     cell, pbc = BCT(3, 40).tocell().niggli_reduce()[0][:], (True,) * 3
     least = mesh_from_distance(cell, pbc, 0.2)
     assert usable_mesh(cell, pbc, least) == mesh_with_neighbours(cell, pbc, least)
+    assert mesh_for_symmetry(cell, pbc, 0.2) is None
 
 
 def test_a_shifted_mesh_keeps_the_symmetry_of_a_cube_and_not_that_of_fcc():
