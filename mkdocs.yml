@@ -31,6 +31,7 @@ nav:
       - keywords.md
       - results.md
       - hamiltonian.md
+      - orbitals.md
       - quality.md
       - workflow.md
       - models.md
