@@ -72,6 +72,16 @@ class Stencil:
         weighted = self.vectors.T * self.weights
         return np.linalg.solve(weighted @ self.vectors, weighted)
 
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """(nb,) The part w |b|² that each step has in the completeness relation; they add up to 3."""
+        return self.weights * (self.vectors**2).sum(axis=1)
+
+    @cached_property
+    def weighty(self) -> np.ndarray:
+        """(nb,) Which steps count. Wannier90 adds others, with no symmetry, to make up for a rounded cell."""
+        return np.abs(self.shares) > COMPLETENESS_TOLERANCE
+
     def find(self, step: ArrayLike) -> tuple[int, int] | None:
         """Return (index, ±1) such that step = ±steps[index], or None."""
         return self._hops.get(tuple(np.asarray(step).tolist()))

@@ -185,7 +185,8 @@ class Placement:
         mesh, turn = self.overlaps.mesh, self.group.on_kpoints[operation].T
         images = kpoints @ turn
         points, samples = mesh.locate(images), []
-        for step in self.overlaps.stencil.steps / mesh.shape @ turn:
+        stencil = self.overlaps.stencil
+        for step in stencil.steps[stencil.weighty] / mesh.shape @ turn:
             links = self.rotated.along(np.rint(step * mesh.shape).astype(int), points)
             samples.append(_centre(links, images, images + step, self.positions))
         if self.on_mesh is not None:

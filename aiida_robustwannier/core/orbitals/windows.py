@@ -113,8 +113,8 @@ def _breaks_symmetry(overlaps: Overlaps, group: SpaceGroup, top: np.ndarray) -> 
     for turn in np.unique(group.on_kpoints, axis=0):
         stars.append(images := mesh.locate(mesh.kpoints @ turn.T))
         steps = np.rint(overlaps.stencil.steps / mesh.shape @ turn.T * mesh.shape).astype(int)
-        for b, step in enumerate(steps):
-            index, sign = overlaps.stencil.route(step)[0]
+        for b in np.flatnonzero(overlaps.stencil.weighty):
+            index, sign = overlaps.stencil.route(steps[b])[0]
             for given, turned in zip((ahead, behind), (ahead, behind)[::sign], strict=True):
                 cut |= np.abs(turned[index, images] - given[b]) > EQUIVALENT
     return cut[stars].any(axis=0)
