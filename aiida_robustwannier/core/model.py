@@ -12,6 +12,7 @@ from .interpolation.anchors import find_anchors
 from .interpolation.fit import shorten_hoppings, weigh_hoppings
 from .interpolation.hamiltonian import Hamiltonian, Replicas
 from .interpolation.intruders import lets_band_in, push_out
+from .interpolation.symmetry_error import record_symmetry_error
 from .numerics.linalg import adjoint, from_eigenbasis
 from .options import Options
 from .overlaps import Overlaps
@@ -36,16 +37,13 @@ def make_hamiltonian(overlaps: Overlaps, result: Result, options: Options | None
     """Return the Hamiltonian between the functions of `result`, on the nearest replicas.
 
     With a frozen window and `options.fit`, its part outside that window is fitted. `result.report.fitted`
-    is set to say whether it was.
+    is set to say whether it was, and `result.report.symmetry_error` to that of this Hamiltonian.
     """
     options, gauge, report = options or Options(), result.gauge, result.report
     if overlaps.energies is None:
         raise InputError("the Hamiltonian needs the band energies; provide the .eig file")
     options = replace(options, **report.windows or {})
-    size, cell, centres = gauge.shape[-1], overlaps.cell, np.array(report.centres)
-    if result.symmetries:  # The centres of one site's functions differ, and would break its symmetry.
-        cell = result.symmetries[0].cell
-        centres = np.concatenate([symmetry.positions for symmetry in result.symmetries]) @ cell
+    size, (cell, centres) = gauge.shape[-1], result.locate(overlaps.cell)
     on_mesh = from_eigenbasis(adjoint(gauge), overlaps.energies)
     replicas, report.fitted = Replicas(overlaps.mesh, cell, centres, size), False
     if options.wants_fit and options.dis_froz_max is not None and size < overlaps.num_bands:
@@ -66,7 +64,9 @@ def make_hamiltonian(overlaps: Overlaps, result: Result, options: Options | None
                 report.warnings.append(FALSE_BAND)
     if result.symmetries:
         _symmetrize(on_mesh, result)
-    return replicas.interpolate(on_mesh)
+    hamiltonian = replicas.interpolate(on_mesh)
+    record_symmetry_error(overlaps, result, hamiltonian)
+    return hamiltonian
 
 
 def _symmetrize(on_mesh: np.ndarray, result: Result) -> None:

@@ -167,6 +167,14 @@ class Result:
     symmetries: tuple[Symmetry, ...] = ()
     """With sites, one for each group of bands."""
 
+    def locate(self, cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the cell, and the Cartesian places between which the hoppings run."""
+        if not self.symmetries:
+            return cell, np.array(self.report.centres)
+        # The centres of one site's functions differ, and would break its symmetry.
+        cell = self.symmetries[0].cell
+        return cell, np.concatenate([symmetry.positions for symmetry in self.symmetries]) @ cell
+
 
 def _concatenate(lists: list[list[Any]]) -> list[Any]:
     return [item for items in lists for item in items]

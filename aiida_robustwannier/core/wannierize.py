@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from .errors import InputError, NotRealError
+from .interpolation.symmetry_error import record_symmetry_error
 from .localization.isolated import localize
 from .localization.minimize import Minimum, Progress
 from .numerics.linalg import adjoint
@@ -37,10 +38,13 @@ def wannierize(
         check_cut_levels(overlaps, options)
     least_spread = partial(_least_spread, rng=rng, progress=progress)
     if options.sites is None:
-        return least_spread(overlaps, options)
-    from .orbitals.place import place_functions
+        result = least_spread(overlaps, options)
+    else:
+        from .orbitals.place import place_functions
 
-    return place_functions(overlaps, options, least_spread, rng, progress)
+        result = place_functions(overlaps, options, least_spread, rng, progress)
+    record_symmetry_error(overlaps, result)
+    return result
 
 
 def _least_spread(
