@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -49,7 +49,7 @@ def echo_warnings(warnings: list[str]) -> None:
 
 
 def print_report(report: Report) -> None:
-    """Print the centres, spreads and verdicts of a report, and its warnings."""
+    """Print the centres, spreads, levels and verdicts of a report, and its warnings."""
     _print_part(report, "")
     echo_warnings(report.warnings)
 
@@ -65,6 +65,7 @@ def _print_part(report: Report, title: str) -> None:
         if title:
             click.echo(title.strip())
         _print_functions(report)
+        _print_levels(report)
     for label, text in _verdicts(report):
         click.echo(f"{label:<15}{text}")
 
@@ -77,6 +78,29 @@ def _print_functions(report: Report) -> None:
         coordinates = "".join(f"{round(x, 4) + 0.0:11.4f}" for x in centre)
         click.echo(f"{number:8d}{coordinates}{spread:14.5f}")
     click.echo()
+
+
+def _print_levels(report: Report) -> None:
+    if not report.orbitals:
+        return
+    from ..core.orbitals.table import HEADINGS, NUMBER_COLUMNS, tabulate_levels
+
+    print_columns([HEADINGS, *tabulate_levels(report.orbitals)], NUMBER_COLUMNS)
+    click.echo()
+
+
+def print_columns(
+    rows: Sequence[Sequence[str]], numbers: Container[int], width_of: Callable[[str], int] = len
+) -> None:
+    """Print a table, with the columns that hold numbers flush right."""
+    widths = [max(map(width_of, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        padding = [" " * (width - width_of(cell)) for cell, width in zip(row, widths, strict=True)]
+        padded = [
+            space + cell if column in numbers else cell + space
+            for column, (cell, space) in enumerate(zip(row, padding, strict=True))
+        ]
+        click.echo("  ".join(padded).rstrip())
 
 
 def _verdicts(report: Report) -> Iterator[tuple[str, str]]:
@@ -93,6 +117,8 @@ def _verdicts(report: Report) -> Iterator[tuple[str, str]]:
     yield "Time reversal", TIME_REVERSAL[report.time_reversal]
     if z2 := report.z2:
         yield "Z2", f"{z2[0]};{''.join(map(str, z2[1:]))}".rstrip(";")
+    if report.symmetry_error is not None:
+        yield "Symmetry error", f"{report.symmetry_error:.3f} meV between equivalent k-points"
 
 
 @contextmanager

@@ -82,10 +82,16 @@ def show(identifier: str, as_json: bool, profile: str | None) -> None:
     "-o", "--output", type=FILE, metavar="FILE", help="A .png, .pdf or .svg. Default: after the run."
 )
 @click.option("--window", type=float, nargs=2, metavar="LOW HIGH", help="The energies to draw, in eV.")
+@click.option("--orbitals", is_flag=True, help="Colour the bands by their orbitals, for a run with --sites.")
 @force_option
 @profile_option
 def plot(
-    identifier: str, output: Path | None, window: tuple[float, float] | None, force: bool, profile: str | None
+    identifier: str,
+    output: Path | None,
+    window: tuple[float, float] | None,
+    orbitals: bool,
+    force: bool,
+    profile: str | None,
 ) -> None:
     """Plot the DFT bands of a RUN against its Wannier bands."""
     if output is not None and output.suffix[1:].lower() not in PICTURE_FORMATS:
@@ -101,9 +107,9 @@ def plot(
     from ..runs.summary import load_run
 
     node = load_run(identifier)
-    output = output or Path(f"{default_folder(node)}_bands.png")
+    output = output or Path(f"{default_folder(node)}_{'orbitals' if orbitals else 'bands'}.png")
     with atomic_write(output, force) as file:
-        file.write(render(plot_run(node, window), output.suffix[1:].lower()))
+        file.write(render(plot_run(node, window, orbitals), output.suffix[1:].lower()))
     click.echo(f"Wrote {output}.")
 
 

@@ -23,7 +23,7 @@ from ..runs.tables import (
     remarks,
     tally,
 )
-from .common import print_report
+from .common import print_columns, print_report
 
 
 def print_run(summary: Summary) -> None:
@@ -62,15 +62,7 @@ def advise(paths: Sequence[Path], fitted: bool | None) -> str:
 
 def print_table(summaries: Sequence[Summary]) -> None:
     """Print a row for each summary, and below them the reasons and warnings."""
-    rows = [HEADINGS, *map(cells, summaries)]
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        padding = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        padded = [
-            space + cell if column in NUMBER_COLUMNS else cell + space
-            for column, (cell, space) in enumerate(zip(row, padding, strict=True))
-        ]
-        click.echo("  ".join(padded).rstrip())
+    print_columns([HEADINGS, *map(cells, summaries)], NUMBER_COLUMNS, cell_len)
     click.echo()
     for summary in summaries:
         for remark in remarks(summary):

@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from .characters import draw_characters, list_keys
+
 # In eV from the reference. Semicore bands further down would squeeze the others into a strip.
 DEEPEST_SHOWN = -25.0
 HEADROOM = 4.0
 PANEL_INCHES = (5.6, 4.6)
+KEY_INCHES = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,8 @@ class Bands:
     """For entangled bands, the energy up to which they should agree."""
     frozen: float | None = None
     """For entangled bands, the top of the frozen window."""
+    characters: Mapping[str, np.ndarray] | None = None
+    """(points, functions) for each kind of orbital: its weight, by which the Wannier bands are coloured."""
 
 
 def plot_bands(
@@ -45,9 +50,10 @@ def plot_bands(
     figure = Figure((PANEL_INCHES[0] * len(spins), PANEL_INCHES[1]), layout="constrained")
     grid = figure.subplots(2, len(spins), sharex=True, sharey="row", squeeze=False, height_ratios=(4, 1))
     low, high = window or _default_window(list(spins.values()))
+    characters = list(dict.fromkeys(name for bands in spins.values() for name in bands.characters or ()))
     for (name, bands), upper, lower in zip(spins.items(), *grid, strict=True):
         distance, pieces, ticks = _lay_out(bands)
-        _draw_bands(upper, bands, distance, pieces)
+        _draw_bands(upper, bands, distance, pieces, characters)
         _draw_difference(lower, bands, distance, pieces)
         for axes in (upper, lower):
             axes.set_xticks(list(ticks), list(ticks.values()), parse_math=False)
@@ -63,6 +69,9 @@ def plot_bands(
     grid[1, 0].set_ylim(bottom=0)
     handles, names = grid[0, 0].get_legend_handles_labels()
     figure.legend(handles, names, loc="outside lower center", ncols=2 if len(names) > 3 else 3, frameon=False)
+    if characters:
+        figure.set_figwidth(figure.get_figwidth() + KEY_INCHES)
+        figure.legend(handles=list_keys(characters), loc="outside right center", frameon=False)
     figure.suptitle(title, fontsize="medium", parse_math=False)
     return figure
 
@@ -87,12 +96,21 @@ def _lay_out(bands: Bands) -> tuple[np.ndarray, list[slice], dict[float, str]]:
     return distance, [slice(*ends) for ends in pairwise([0, *breaks, len(distance)])], ticks
 
 
-def _draw_bands(axes: Any, bands: Bands, distance: np.ndarray, pieces: list[slice]) -> None:
+def _draw_bands(
+    axes: Any, bands: Bands, distance: np.ndarray, pieces: list[slice], characters: list[str]
+) -> None:
     styles: dict[str, dict[str, Any]] = {
         "DFT": {"color": "0.6", "linewidth": 2.2},
         "Wannier": {"color": "tab:red", "linewidth": 1, "linestyle": "--"},
     }
-    for (name, style), energies in zip(styles.items(), (bands.dft, bands.wannier), strict=True):
+    if bands.characters:
+        styles = {"DFT": {"color": "0.55", "linewidth": 0.8}}
+        for piece in pieces:
+            weights = {name: weight[piece] for name, weight in bands.characters.items()}
+            draw_characters(
+                axes, distance[piece], bands.wannier[piece] - bands.reference, weights, characters
+            )
+    for (name, style), energies in zip(styles.items(), (bands.dft, bands.wannier), strict=False):
         for piece in pieces:
             lines = axes.plot(distance[piece], energies[piece] - bands.reference, **style)
         lines[0].set_label(name)

@@ -6,24 +6,32 @@ import io
 import warnings
 from typing import Any
 
+import numpy as np
 from aiida import orm
 from matplotlib.figure import Figure
 
+from ..calculations.hamiltonians import read_hamiltonian
 from ..core.errors import InputError
 from ..plots.bands import Bands, plot_bands
+from ..plots.characters import name_characters, weigh_characters
 from ..workflows.results import channels
-from .summary import summary_of
+from .summary import Summary, summary_of
 from .tables import describe_etas, describe_tolerance, mesh_text
 
 
-def plot_run(node: orm.ProcessNode, window: tuple[float, float] | None = None) -> Figure:
-    """Draw a run's DFT bands and its model's, with zero at the Fermi level or valence band maximum."""
+def plot_run(
+    node: orm.ProcessNode, window: tuple[float, float] | None = None, orbitals: bool = False
+) -> Figure:
+    """Draw a run's DFT bands and its model's, with zero at the Fermi level or valence band maximum.
+
+    With `orbitals`, the model's are coloured by the weight of the orbitals of a run that has sites.
+    """
     summary = summary_of(node)
     if summary.status != "ok" or summary.eta is None:
         cause = summary.reason or ("it has not ended" if not node.is_terminated else "it compared none")
         raise InputError(f"run {node.pk} has no bands to plot: {cause}")
     selections: dict[str, Any] = {part.spin or "": part.selection for part in summary.spins or [summary]}
-    spins = {}
+    spins, characters = {}, _weigh_orbitals(node, summary) if orbitals else {}
     for name, outputs in channels(node).items():
         selection = selections[name]
         spins[name] = Bands(
@@ -35,11 +43,31 @@ def plot_run(node: orm.ProcessNode, window: tuple[float, float] | None = None) -
             _zero(selection),
             selection["top_energy"],
             selection["dis_froz_max"],
+            characters.get(name),
         )
     fitted = ", fitted" if summary.fitted else ""
     title = [f"{summary.structure[:40]} on {mesh_text(summary.kmesh)}{fitted}", describe_etas(summary)]
     title += [describe_tolerance(summary)] if summary.missed else []
     return plot_bands(spins, "\n".join(title), window)
+
+
+def _weigh_orbitals(node: orm.ProcessNode, summary: Summary) -> dict[str, dict[str, np.ndarray]]:
+    """Return the weights along the path for each spin."""
+    listed = {part.spin or "": part.orbitals or [] for part in summary.spins or [summary]}
+    if not all(listed.values()):
+        raise InputError(
+            f"run {node.pk} has no orbitals to colour its bands by, since its functions are not on sites; "
+            "run it again with --sites auto, or plot it without --orbitals"
+        )
+    names = dict(zip(listed, name_characters(list(listed.values())), strict=True))
+    return {
+        spin: weigh_characters(
+            read_hamiltonian(outputs["model"], outputs["model"].filename),
+            outputs["dft_bands"].get_kpoints(),
+            names[spin],
+        )
+        for spin, outputs in channels(node).items()
+    }
 
 
 def _zero(selection: dict[str, Any]) -> float:

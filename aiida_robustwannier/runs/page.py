@@ -10,6 +10,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from .. import __version__
+from ..core.orbitals import table
 from ..formats.atomic import check_writable, write_text
 from ..workflows.decisions.report import worst_eta
 from .figures import plot_run, render
@@ -45,6 +46,9 @@ def write_html(path: Path, summaries: Sequence[Mapping[str, Any]], title: str, f
         number_columns=NUMBER_COLUMNS,
         rows=[(summary, cells(summary), remarks(summary)) for summary in runs],
         plots={uuid: (summary, _picture(uuid)) for uuid, summary in plotted.items()},
+        levels=[(summary, parts) for summary in runs if (parts := table.tabulate_parts(summary))],
+        level_headings=table.HEADINGS,
+        level_numbers=table.NUMBER_COLUMNS,
         left_out=max(0, len(compared) - MOST_PLOTS),
     )
     write_text(path, OPENING + page, force or begins_with(path, OPENING))
