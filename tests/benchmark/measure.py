@@ -45,10 +45,10 @@ def compile_package():
     compileall.compile_dir(Path(aiida_robustwannier.__file__).parent, quiet=2)
 
 
-def measure_gauge(stem, repeats):
-    """Run `gauge` with its defaults. It writes ours.amn beside the stem."""
+def measure_gauge(stem, repeats, *flags):
+    """Run `gauge`. It writes ours.amn beside the stem, and its report to gauge.out."""
     compile_package()
-    options = ["--json", "--threads", "1", "--output", "ours.amn", "--force"]
+    options = ["--json", "--threads", "1", "--output", "ours.amn", "--force", *flags]
     command = [sys.executable, "-m", "aiida_robustwannier", "gauge", str(stem), *options]
     usage = fastest(lambda: run_program(command, stem.parent, "gauge"), repeats)
     report = json.loads(Path(stem.parent, "gauge.out").read_text())

@@ -100,19 +100,18 @@ class Action:
 
     @cached_property
     def _words(self) -> dict[int, tuple[int, int]]:
-        return _span(self.group.products, list(self.generators))
+        return _span(self.group, list(self.generators))
 
     @cached_property
     def _cosets(self) -> list[list[int]]:
         """For each generator, one operation of each coset that it adds to the subgroup so far."""
-        products, generators = self.group.products, list(self.generators)
-        subgroup, chain = [0], []
+        generators, subgroup, chain = list(self.generators), [0], []
         for count in range(1, len(generators) + 1):
-            larger, covered, cosets = list(_span(products, generators[:count])), set(subgroup), []
+            larger, covered, cosets = list(_span(self.group, generators[:count])), set(subgroup), []
             for operation in larger:
                 if operation not in covered:
                     cosets.append(operation)
-                    covered.update(products[operation, subgroup].tolist())
+                    covered.update(self.group.after(operation)[subgroup].tolist())
             subgroup = larger
             chain.append(cosets)
         return chain
@@ -173,7 +172,7 @@ class Placement:
         mesh, rng = self.overlaps.mesh, np.random.default_rng(0)
         kpoints = mesh.kpoints[rng.permutation(mesh.size)[:SAMPLES]]
         given, generators, violation = self._sample(kpoints, 0), {}, 0.0
-        for g in _find_generators(self.group.products):
+        for g in _find_generators(self.group):
             left, right = self._sample(kpoints, g), given.conj() if self.group.reverses[g] else given
             unknowns = np.nonzero(self._owners[:, None] == self.images[g, self._owners])
             generators[g] = matrix = _intertwine(left, right, unknowns, rng)
@@ -217,22 +216,23 @@ def _intertwine(
     return matrix
 
 
-def _find_generators(products: np.ndarray) -> list[int]:
+def _find_generators(group: SpaceGroup) -> list[int]:
     generators: list[int] = []
     known = {0: (0, 0)}
-    for operation in range(len(products)):
+    for operation in range(len(group)):
         if operation not in known:
             generators.append(operation)
-            known = _span(products, generators)
+            known = _span(group, generators)
     return generators
 
 
-def _span(products: np.ndarray, generators: list[int]) -> dict[int, tuple[int, int]]:
+def _span(group: SpaceGroup, generators: list[int]) -> dict[int, tuple[int, int]]:
     """Return each operation that the generators make, as one of them after an earlier operation."""
     words, queue = {0: (0, 0)}, [0]
+    rows = {generator: group.after(generator).tolist() for generator in generators}
     for operation in queue:
-        for generator in generators:
-            if (product := int(products[generator, operation])) not in words:
+        for generator, products in rows.items():
+            if (product := products[operation]) not in words:
                 words[product] = generator, operation
                 queue.append(product)
     return words
