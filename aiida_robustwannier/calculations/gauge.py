@@ -11,6 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
 from aiida import orm
 from aiida.engine import ExitCode, Process, calcfunction
 
@@ -18,15 +19,17 @@ from ..core.errors import InputError, RobustWannierError
 from ..core.model import make_hamiltonian
 from ..core.numerics.threads import use_threads
 from ..core.options import WINDOWS, Options
+from ..core.overlaps import Atoms
 from ..core.result import Report, Result
 from ..core.wannierize import wannierize
 from ..formats.amn import write_amn
 from ..formats.handover import guided_input
 from ..formats.nnkp import read_nnkp
-from ..formats.seedname import Fileset, read_seedname
+from ..formats.seedname import SAME_CELL, Fileset, read_seedname
 from ..formats.win import format_win
 from .fingerprint import SOURCE_HASH
 from .hamiltonians import MODEL, hamiltonian_file
+from .structure import labels_of
 
 SEEDNAME = "aiida"
 WHOLE_MESH: tuple[str, ...] = ("mmn", "eig")
@@ -40,6 +43,7 @@ def gauge(
     nnkp_file: orm.SinglefileData | None = None,
     parameters: orm.Dict | None = None,
     source: str = SOURCE_HASH,
+    structure: orm.StructureData | None = None,
 ) -> Any:
     """Make a maximally localised gauge from overlaps, with no trial orbitals.
 
@@ -51,12 +55,14 @@ def gauge(
     :param parameters: The fields of `Options`, the seed among them; with no .win also num_bands, spinors
         and spin.
     :param source: A hash of the package's code, for the cache. Leave it as it is.
+    :param structure: The atoms, which `sites` and `symmetry_error` need, in place of those of a .win.
     """
     process, start = Process.current(), time.perf_counter()
     assert isinstance(process, Process)
     with TemporaryDirectory() as folder:
         try:
-            return _compute(Path(folder), overlaps, nnkp_file, parameters.get_dict() if parameters else {})
+            given = parameters.get_dict() if parameters else {}
+            return _compute(Path(folder), overlaps, nnkp_file, given, structure)
         except RobustWannierError as error:
             if error.report is not None:
                 process.out("report", orm.Dict(error.report.to_dict()))
@@ -79,14 +85,26 @@ def split_parameters(parameters: Mapping[str, Any]) -> tuple[Options, dict[str, 
     return Options.from_dict({name: value for name, value in parameters.items() if name not in rest}), rest
 
 
-def win_from_nnkp(path: Path, parameters: Mapping[str, Any]) -> str:
+def win_from_nnkp(
+    path: Path, parameters: Mapping[str, Any], structure: orm.StructureData | None = None
+) -> str:
     """Return a .win with the cell and k-points of an .nnkp, and the bands and windows of the parameters."""
     nnkp = read_nnkp(path)
-    keywords = {name: parameters.get(name) for name in ("num_bands", "spin", *WINDOWS)}
+    keywords = {name: parameters.get(name) for name in ("num_bands", "spin", "fermi_energy", *WINDOWS)}
     keywords["num_wann"] = parameters.get("num_wann") or parameters["num_bands"]
     keywords["spinors"] = parameters.get("spinors", nnkp.spinors)
     keywords["exclude_bands"] = nnkp.exclude_bands
-    return format_win(keywords | {"mp_grid": nnkp.mesh.shape}, nnkp.cell, nnkp.mesh.listed)
+    atoms = [] if structure is None else zip(*_atoms_of(structure), strict=True)
+    return format_win(keywords | {"mp_grid": nnkp.mesh.shape}, nnkp.cell, nnkp.mesh.listed, atoms)
+
+
+def check_cell(structure: orm.StructureData, cell: np.ndarray) -> None:
+    """Refuse a structure that is not the one of the overlaps."""
+    if (difference := np.abs(cell - structure.cell).max()) > SAME_CELL:
+        raise InputError(
+            f"the cell of the structure differs from that of the overlaps by {difference:.2g} Å; give the "
+            "structure for which they were computed"
+        )
 
 
 def guides(report: Report, spinors: bool) -> orm.List:
@@ -94,7 +112,9 @@ def guides(report: Report, spinors: bool) -> orm.List:
     return orm.List(guided_input(report.centres or [], spinors=spinors).projections)
 
 
-def _compute(folder: Path, overlaps: Any, nnkp_file: Any, parameters: dict[str, Any]) -> dict[str, orm.Data]:
+def _compute(
+    folder: Path, overlaps: Any, nnkp_file: Any, parameters: dict[str, Any], structure: Any
+) -> dict[str, orm.Data]:
     options, rest = split_parameters(parameters)
     _unpack(folder, overlaps, nnkp_file, parameters)
     fileset = read_seedname(folder / SEEDNAME, need_energies=options.split)
@@ -102,6 +122,9 @@ def _compute(folder: Path, overlaps: Any, nnkp_file: Any, parameters: dict[str, 
         options, **{name: value for name, value in fileset.settings.items() if name not in parameters}
     )
     states = replace(fileset.overlaps, spinors=rest.get("spinors", fileset.overlaps.spinors))
+    if structure is not None:
+        check_cell(structure, states.cell)
+        states = replace(states, atoms=_atoms_of(structure))
     # A daemon worker has one core, and shares the machine with other workers.
     with use_threads(1):
         result = wannierize(states, options)
@@ -116,6 +139,10 @@ def _compute(folder: Path, overlaps: Any, nnkp_file: Any, parameters: dict[str, 
         "projections": guides(result.report, states.spinors),
         "wannier90_input": _wannier90_input(fileset),
     }
+
+
+def _atoms_of(structure: orm.StructureData) -> Atoms:
+    return Atoms(tuple(labels_of(structure)), np.array([site.position for site in structure.sites]))
 
 
 def _unpack(folder: Path, overlaps: Any, nnkp_file: Any, parameters: Mapping[str, Any]) -> None:

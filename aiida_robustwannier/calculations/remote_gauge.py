@@ -9,10 +9,12 @@ from aiida import orm
 from aiida.common.datastructures import CalcInfo, CodeInfo
 from aiida.common.folders import Folder
 from aiida.engine import CalcJob
+from aiida.engine.processes.calcjobs.calcjob import validate_calc_job
 
 from ..core import errors
 from ..core.options import GaugeChoices
-from .gauge import IRREDUCIBLE, SEEDNAME, WHOLE_MESH, split_parameters, win_from_nnkp
+from ..formats.nnkp import read_nnkp_geometry
+from .gauge import IRREDUCIBLE, SEEDNAME, WHOLE_MESH, check_cell, split_parameters, win_from_nnkp
 
 ERRORS = (
     errors.RobustWannierError,
@@ -44,6 +46,12 @@ class RemoteGaugeCalculation(CalcJob):
             help="As for the calcfunction; num_bands is required.",
         )
         spec.input(
+            "structure",
+            valid_type=orm.StructureData,
+            required=False,
+            help="The atoms, which `sites` and `symmetry_error` need.",
+        )
+        spec.input(
             "irreducible",
             valid_type=orm.Bool,
             required=False,
@@ -55,6 +63,7 @@ class RemoteGaugeCalculation(CalcJob):
             required=False,
             help="False leaves the Hamiltonian out, for want of energies or of a recent code.",
         )
+        spec.inputs.validator = _check_inputs
         options = spec.inputs["metadata"]["options"]
         options["parser_name"].default = "robustwannier.remote_gauge"
         options["input_filename"].default = f"{SEEDNAME}.win"
@@ -73,7 +82,7 @@ class RemoteGaugeCalculation(CalcJob):
         options, _ = split_parameters(parameters)
         nnkp = Path(folder.get_abs_path(f"{SEEDNAME}.nnkp"))
         nnkp.write_bytes(self.inputs.nnkp_file.get_content(mode="rb"))
-        nnkp.with_suffix(".win").write_text(win_from_nnkp(nnkp, parameters))
+        nnkp.with_suffix(".win").write_text(win_from_nnkp(nnkp, parameters, self.inputs.get("structure")))
         irreducible = "irreducible" in self.inputs and self.inputs.irreducible.value
         if not irreducible:
             nnkp.unlink()
@@ -101,6 +110,16 @@ class RemoteGaugeCalculation(CalcJob):
         info.retrieve_list = [self.options.output_filename, MESSAGES]
         info.retrieve_temporary_list = [f"{SEEDNAME}.amn", WRITTEN_MODEL]
         return info
+
+
+def _check_inputs(inputs: Any, ports: Any) -> str | None:
+    if "structure" in inputs and "nnkp_file" in inputs:
+        try:
+            with inputs["nnkp_file"].as_path() as path:
+                check_cell(inputs["structure"], read_nnkp_geometry(path).cell)
+        except errors.InputError as error:
+            return str(error)
+    return validate_calc_job(inputs, ports)
 
 
 def _check_parameters(parameters: orm.Dict, _: Any) -> str | None:

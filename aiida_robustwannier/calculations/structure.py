@@ -13,6 +13,7 @@ from aiida.engine import ExitCode, calcfunction
 from ase import Atoms
 
 from ..core.errors import InputError
+from ..core.shells import element_of
 from ..structures import check_structure, kind_names, reduce_to_primitive, set_kind_names
 from ..structures.check import MOMENT_TOLERANCE, collinear_moments
 from .fingerprint import SOURCE_HASH
@@ -57,6 +58,17 @@ def check_structure_node(structure: Any) -> Atoms:
     set_kind_names(atoms, names)
     check_structure(atoms)
     return atoms
+
+
+def labels_of(structure: orm.StructureData) -> list[str]:
+    """Return a label for each atom that shows its element, and tells kinds apart."""
+    labels: dict[str, str] = {}
+    for kind in structure.kinds:
+        # A .win takes few characters, and ignores their case.
+        word = re.sub(r"[^A-Za-z0-9]", "_", kind.name)[:12]
+        label = (word if element_of(word) == kind.symbols[0] else f"{kind.symbols[0]}_{word}").capitalize()
+        labels[kind.name] = f"{label}_{len(labels)}" if label in labels.values() else label
+    return [labels[name] for name in structure.get_site_kindnames()]
 
 
 def prepared_atoms(

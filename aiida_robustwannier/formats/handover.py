@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..core.overlaps import Overlaps
 from ..core.result import Result
 from .changes import Handover
-from .keywords import integer, logical
+from .keywords import integer, logical, real
 from .projections import count_projections
 from .repairs import repair
 from .seedname import Fileset
@@ -49,8 +49,10 @@ def hand_over(seed: Fileset, result: Result) -> Handover:
     win, overlaps, centres = seed.win, seed.overlaps, result.report.centres or []
     functions = result.gauge.shape[-1]
     parameters: dict[str, Any] = {"dis_num_iter": 0} if functions < overlaps.num_bands else {}
-    if len(result.report.groups or ()) > 1:  # Any step of Wannier90 would mix the groups again.
+    # Any step of Wannier90 would mix the groups again, or make hybrids of the orbitals.
+    if len(result.report.groups or ()) > 1 or result.report.orbitals:
         parameters["num_iter"] = 0
+    parameters |= result.report.windows or {}
     projections: list[str] = []
     remove = _find_obstacles(win) if win else []
     halved = seed.neighbours < 2 * len(overlaps.stencil.steps)
@@ -102,8 +104,9 @@ def _find_obstacles(win: Win) -> list[str]:
 
 def _is_set(win: Win, name: str, value: Any) -> bool:
     entries = win.keywords.values.get(name, [])
+    read = logical if isinstance(value, bool) else real if isinstance(value, float) else integer
     try:
-        return [(logical if isinstance(value, bool) else integer)(entry.text) for entry in entries] == [value]
+        return [read(entry.text) for entry in entries] == [value]
     except ValueError:
         return False
 

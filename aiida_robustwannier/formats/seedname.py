@@ -49,7 +49,7 @@ class Fileset:
     """The path of the files without their extension. It can hold dots, so use `path` to add one."""
     overlaps: Overlaps
     settings: dict[str, Any]
-    """The fields of `Options` that the files set: num_wann and the windows, for entangled bands only."""
+    """The fields of `Options` that the files set: num_wann, windows and fermi_energy, if entangled."""
     warnings: list[str]
     win: Win | None
     files: list[Path]

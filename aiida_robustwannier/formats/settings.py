@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from ..core.errors import InputError
+from .keywords import real
 from .nnkp import Nnkp
 from .source import quote
 from .vocabulary import BLOCKS, KEYWORDS
@@ -37,7 +39,13 @@ def read_settings(setup: Win | Nnkp, num_bands: int) -> tuple[dict[str, Any], li
             f"Not honoured in {setup.path.name}: {', '.join(ignored)}. The subspace is chosen at every "
             f"k-point with an iteration of its own, within {', '.join(WINDOWS)}."
         )
-    return {"num_wann": setup.num_wann, **setup.windows}, warnings
+    settings = {"num_wann": setup.num_wann, **setup.windows}
+    try:
+        if (fermi_energy := setup.keywords.get("fermi_energy", real)) is not None:
+            settings["fermi_energy"] = fermi_energy
+    except InputError as error:  # Only named shells need it.
+        warnings.append(f"The Fermi energy is passed over, and wannier90.x will stop on it: {error}.")
+    return settings, warnings
 
 
 def describe_steering(win: Win) -> str:

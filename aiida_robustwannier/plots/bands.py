@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..core.interpolation.pairing import differences_between
 from .characters import draw_characters, list_keys
 
 # In eV from the reference. Semicore bands further down would squeeze the others into a strip.
@@ -41,6 +42,10 @@ class Bands:
     """For entangled bands, the top of the frozen window."""
     characters: Mapping[str, np.ndarray] | None = None
     """(points, functions) for each kind of orbital: its weight, by which the Wannier bands are coloured."""
+    bottom: float | None = None
+    """For named shells, the energy from which they should agree. Other DFT bands may lie below theirs."""
+    frozen_bottom: float | None = None
+    """For named shells, the bottom of the frozen window."""
 
 
 def plot_bands(
@@ -60,6 +65,8 @@ def plot_bands(
             axes.grid(axis="x", color="0.85")
         if bands.frozen is not None and (edge := bands.frozen - bands.reference) < high:
             upper.axhspan(edge, high, color="0.93", zorder=0, label="not frozen: Wannier bands are not DFT's")
+        if bands.frozen_bottom is not None and bands.wannier.min() < bands.frozen_bottom:
+            upper.axhspan(low, max(low, bands.frozen_bottom - bands.reference), color="0.93", zorder=0)
         upper.set(xlim=(0, distance[-1] or 1), ylim=(low, high))
         hidden = int((bands.wannier.max(axis=0) - bands.reference < low).sum())
         notes = [f"spin {name}" if name else "", f"{hidden} deeper bands not drawn" if hidden else ""]
@@ -125,7 +132,11 @@ def _draw_difference(axes: Any, bands: Bands, distance: np.ndarray, pieces: list
     """Draw the largest difference over the bands at each point."""
     dft = bands.dft[:, bands.first_band - 1 :][:, : bands.wannier.shape[1]]
     difference = 1000 * np.abs(dft - bands.wannier[:, : dft.shape[1]])
-    if bands.top is not None:
+    if bands.bottom is not None and bands.top is not None:
+        difference = 1000 * np.nan_to_num(
+            differences_between(bands.dft, bands.wannier, bands.bottom, bands.top)
+        )
+    elif bands.top is not None:
         difference[dft > bands.top] = 0
     for piece in pieces:
         axes.plot(distance[piece], difference[piece].max(axis=1), color="tab:red", linewidth=1)

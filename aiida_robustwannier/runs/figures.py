@@ -27,7 +27,7 @@ def plot_run(
     With `orbitals`, the model's are coloured by the weight of the orbitals of a run that has sites.
     """
     summary = summary_of(node)
-    if summary.status != "ok" or summary.eta is None:
+    if summary.status != "ok" or not all("dft_bands" in outputs for outputs in channels(node).values()):
         cause = summary.reason or ("it has not ended" if not node.is_terminated else "it compared none")
         raise InputError(f"run {node.pk} has no bands to plot: {cause}")
     selections: dict[str, Any] = {part.spin or "": part.selection for part in summary.spins or [summary]}
@@ -44,6 +44,8 @@ def plot_run(
             selection["top_energy"],
             selection["dis_froz_max"],
             characters.get(name),
+            selection.get("bottom_energy"),
+            selection.get("dis_froz_min"),
         )
     fitted = ", fitted" if summary.fitted else ""
     title = [f"{summary.structure[:40]} on {mesh_text(summary.kmesh)}{fitted}", describe_etas(summary)]

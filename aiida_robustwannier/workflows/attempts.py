@@ -15,9 +15,11 @@ from ..calculations.fingerprint import SOURCE_HASH
 from .decisions.planning import Plan, misses_tolerance, remedy_for_miss
 from .decisions.report import REPORT_VERSION, Attempt, RunReport, SpinReport, describe_miss
 from .decisions.selection import Selection
-from .goals import chosen_mesh, goal_of, promise_of
+from .goals import chosen_mesh, gauge_choices, goal_of, promise_of
 from .pw import smearing
 from .pw.routes import route_of
+
+RENUMBERED = "The orbitals count the atoms of the cell that was computed, as the exported .win lists them."
 
 
 def record_attempt(
@@ -77,6 +79,8 @@ def write_report(inputs: Any, context: Any, runs: Sequence[Any], best: int | Non
         "attempts": context.attempts,
         "warnings": warnings,
     }
+    if gauge_choices(inputs).sites and context.structure.uuid != inputs.structure.uuid:
+        history["structure_changes"] = [RENUMBERED]
     channels: dict[str, Any] = {}
     for run in runs:
         nodes = {"selection": run.inputs.selection, "gauge": run.outputs.gauge_report}
@@ -105,6 +109,7 @@ def make_report(
     facts = history.get_dict() | {"warnings": report.warnings + history["warnings"]}
     facts |= _joined_distances([nodes.get(f"quality_{part.spin or 'all'}") for part in parts])
     facts |= {"formula": structure.get_formula(), "structure_changes": changes.get_list()}
+    facts["structure_changes"] += history.get("structure_changes", [])
     return orm.Dict(replace(report, version=REPORT_VERSION, **facts).to_dict())
 
 
@@ -112,7 +117,12 @@ def _spin_report(nodes: dict[str, orm.Dict], spin: str) -> SpinReport:
     report = SpinReport.from_dict(nodes[f"gauge_{spin}"].get_dict())
     selection = nodes[f"selection_{spin}"].get_dict()
     quality = nodes[f"quality_{spin}"].get_dict() if f"quality_{spin}" in nodes else {"warnings": []}
-    del selection["has_empty_states"]
+    for internal in ("has_empty_states", "shell_bands"):
+        selection.pop(internal, None)
+    if selection.pop("fermi_energy", None) is not None:
+        selection |= (report.windows or {}) | {
+            key: quality.get(key) for key in ("bottom_energy", "top_energy")
+        }
     report.warnings = selection.pop("warnings") + report.warnings + quality["warnings"]
     report.selection, report.spin = selection, None if spin == "all" else spin
     report.fitted = bool(quality.get("fitted"))

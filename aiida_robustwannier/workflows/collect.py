@@ -15,6 +15,7 @@ from ..core.errors import InputError
 from ..core.interpolation.hamiltonian import Hamiltonian
 from ..core.mesh import Mesh
 from ..core.result import Report
+from .decisions.window import measure_in_window
 from .decisions.zone import measure_bands
 from .pw.nodes import energies_of
 
@@ -35,7 +36,8 @@ def collect_results(
 
     η is measured on the file `model` itself, so it holds for what the user takes away. Where the gauge made
     none, Wannier90's Hamiltonian on the nearest replicas is returned as the model.
-    `settings` has kmesh, offset, first_band, top_energy, spin (0 or 1) and the warnings so far.
+    `settings` has kmesh, offset, first_band, top_energy, spin (0 or 1) and the warnings so far. For named
+    shells it also has `frozen`, the two edges of the frozen window, either of which may be None.
     """
     if HAMILTONIAN not in files.base.repository.list_object_names():
         return ExitCode(InputError.exit_code, f"Wannier90 wrote no {HAMILTONIAN}")
@@ -57,6 +59,7 @@ def collect_results(
             ours = unfitted if model is None else read_hamiltonian(model, model.filename)
             figures, bands = _compare(dft_bands, ours, unfitted, settings)
             quality, outputs = quality | figures, outputs | bands
+            quality["warnings"] = settings["warnings"] + figures.get("warnings", [])
     except InputError as error:
         return ExitCode(error.exit_code, str(error))
     return outputs | {"quality": orm.Dict(quality)}
@@ -83,15 +86,19 @@ def split_groups(hamiltonian: Hamiltonian, gauge_report: orm.Dict) -> dict[str, 
 
 def _compare(
     computed: orm.BandsData, model: Hamiltonian, unfitted: Hamiltonian, settings: orm.Dict
-) -> tuple[dict[str, float], dict[str, orm.BandsData]]:
+) -> tuple[dict[str, Any], dict[str, orm.BandsData]]:
     """Return the band distances, and the three sets of bands along the path."""
     kpoints, top = computed.get_kpoints(), settings["top_energy"]
     # The path ends at its last label. Any points after that are spread through the zone.
     path = computed.labels[-1][0] + 1 if computed.labels else len(kpoints)
     dft, ours = energies_of(computed)[settings["spin"]], model.bands(kpoints)
     reference, theirs = dft[:, settings["first_band"] - 1 :], unfitted.bands(kpoints[:path])
-    figures = measure_bands(reference, ours, path, top)
-    figures["eta_unfitted"] = measure_bands(reference[:path], theirs, path, top)["eta"]
+    figures: dict[str, Any]
+    if "frozen" in settings.base.attributes.all:
+        figures = measure_in_window(reference, ours, theirs, settings["frozen"], top)
+    else:
+        figures = measure_bands(reference, ours, path, top)
+        figures["eta_unfitted"] = measure_bands(reference[:path], theirs, path, top)["eta"]
     energies = {"dft_bands": dft, "model_bands": ours, "wannier_bands": theirs}
     return figures, {name: _bands(computed, values[:path]) for name, values in energies.items()}
 

@@ -6,11 +6,14 @@ from typing import Any
 
 from aiida import orm
 
+from ..calculations.gauge import split_parameters
+from ..core.options import GaugeChoices
 from .decisions.espresso import NEED_WHOLE_MESH
 from .decisions.forecast import distance_for
+from .decisions.hamiltonian import has_spinors
 from .decisions.meshes import first_mesh
 from .decisions.namelists import as_namelists, is_set
-from .decisions.planning import IRR_BZ, OPEN_GRID, Goal, Plan
+from .decisions.planning import IRR_BZ, OPEN_GRID, Goal, Plan, count_second_choices
 from .decisions.request import Request
 from .pw.nodes import calculation_of, stated_mesh
 
@@ -20,21 +23,29 @@ def request_of(inputs: Any) -> Request:
     return Request.from_dict(inputs.selection.get_dict() if "selection" in inputs else {})
 
 
-def wants_split(inputs: Any) -> bool:
-    """Return whether the work chain's inputs ask for separate groups of bands."""
+def gauge_choices(inputs: Any) -> GaugeChoices:
+    """Return what the work chain's inputs ask of the gauge."""
     parameters = inputs.get("gauge", {}).get("parameters")
-    return parameters is not None and bool(parameters.get("split"))
+    return split_parameters({} if parameters is None else parameters.get_dict())[0]
+
+
+def wants_spinors(inputs: Any) -> bool:
+    """Return whether the ground state has two-component wavefunctions."""
+    scf = inputs["scf"]["pw"] if inputs.get("scf") else inputs["parent_folder"].creator.inputs
+    return has_spinors(as_namelists(scf["parameters"]).get("SYSTEM", {}))
 
 
 def goal_of(inputs: Any, structure: orm.StructureData, entangled: bool) -> Goal:
     """Return what the work chain's inputs allow the attempts to change."""
-    request = request_of(inputs)
+    request, choices = request_of(inputs), gauge_choices(inputs)
     return Goal(
         structure.cell,
         structure.pbc,
         _tolerance_of(inputs, entangled),
         inputs.max_refinements.value,
-        may_add_functions=not (request.num_wann or request.bands or wants_split(inputs)),
+        may_add_functions=not (request.num_wann or request.bands or choices.split or choices.wishes),
+        symmetric=choices.sites is not None,
+        second_choices=count_second_choices(request, choices),
     )
 
 
@@ -55,11 +66,12 @@ def first_plan(
         return Plan(*mesh, route=first_route(inputs))
     distance = _defaults_of(inputs, entangled).get("kpoints_distance", inputs.kpoints_distance).value
     wanted, tolerance, promise = distance, _tolerance_of(inputs, entangled), promise_of(inputs)
+    choices = gauge_choices(inputs)
     if expected and tolerance and promise and _may_refine(inputs):
         # `entangled.kpoints_distance` is itself the forecast for the promise, or else the user's own.
-        is_given = entangled and not wants_split(inputs) and tolerance >= promise
+        is_given = entangled and not (choices.split or choices.wishes) and tolerance >= promise
         wanted = distance if is_given else distance_for(tolerance, expected)
-    shape = first_mesh(structure.cell, structure.pbc, distance, wanted)
+    shape = first_mesh(structure.cell, structure.pbc, distance, wanted, choices.sites is not None)
     return Plan(shape, [0.0] * 3, route=first_route(inputs))
 
 

@@ -17,7 +17,7 @@ from .base.capped import CappedWorkChain
 from .base.exit_codes import declare_exit_codes, exit_code, stage_failed
 from .base.restart import plain
 from .collect import collect_results
-from .decisions.keywords import RESERVED, band_keywords, final_keywords, setup_keywords
+from .decisions.keywords import RESERVED, final_keywords, gauge_parameters, setup_keywords
 from .decisions.namelists import as_namelists, respell
 from .decisions.selection import Selection
 from .pw.nodes import count_bands, last_job, stated_mesh
@@ -132,11 +132,11 @@ class LocalizeWorkChain(CappedWorkChain):
         """Make the gauge, here or as a job."""
         self.ctx.gauge_tries = self.ctx.get("gauge_tries", 0) + 1
         inputs = plain(self.inputs.get("gauge", {}))
-        parameters = {"seed": 0} | _contents(inputs, "parameters") | band_keywords(self._selection)
+        parameters = gauge_parameters(self._selection, _contents(inputs, "parameters"))
         if self._is_irreducible and self.inputs.spin.value:
             parameters["spin"] = self.inputs.spin.value
         inputs["parameters"] = orm.Dict(parameters)
-        inputs["nnkp_file"] = self.ctx.setup.outputs.nnkp_file
+        inputs |= {"nnkp_file": self.ctx.setup.outputs.nnkp_file, "structure": self.inputs.structure}
         if self._is_remote:
             inputs["overlaps"] = self.ctx.overlaps.outputs.remote_folder
             inputs |= {"irreducible": orm.Bool(True)} if self._is_irreducible else {}
@@ -160,6 +160,7 @@ class LocalizeWorkChain(CappedWorkChain):
         inputs, made = self._wannier90_inputs(), self.ctx.gauge
         job, (options, _) = inputs["wannier90"], split_parameters(made.inputs.parameters.get_dict())
         found = last_job(self.ctx.setup).inputs.parameters.get_dict()
+        found |= made.outputs.report.get("windows") or {}
         job["parameters"] = orm.Dict(
             final_keywords(found, options, self.inputs.structure.cell, hold="wannier90" in self.ctx)
         )
@@ -205,6 +206,9 @@ class LocalizeWorkChain(CappedWorkChain):
         settings |= {"first_band": selection.first_band, "top_energy": selection.top_energy}
         settings["spin"] = int(self.inputs.spin.value == "down")
         made, bands = self.ctx.gauge.outputs, self.inputs.get("dft_bands")
+        if selection.is_named:
+            windows = {"dis_froz_max": selection.dis_froz_max} | (made.report.get("windows") or {})
+            settings["frozen"] = [windows.get("dis_froz_min"), windows["dis_froz_max"]]
         model = {"model": made.model} if "model" in made else {}
         if not model and selection.dis_froz_max is not None:
             settings["warnings"] = [*self.ctx.warnings, NOT_FITTED]

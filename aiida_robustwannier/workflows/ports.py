@@ -8,11 +8,14 @@ from typing import Any
 from aiida import orm
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
+from ..calculations.structure import labels_of
 from ..core.errors import InputError
+from ..core.shells import assign_wishes
 from .builder.pseudos import require_spin_orbit
 from .decisions.hamiltonian import names_hybrid, why_without_effect
 from .decisions.namelists import as_namelists, is_set
 from .decisions.request import Request
+from .goals import gauge_choices, wants_spinors
 from .localize import CHANNEL_OUTPUTS, LocalizeWorkChain
 from .pw.audit import PW
 from .pw.nodes import calculation_of, stated_mesh
@@ -108,7 +111,7 @@ def check_inputs(inputs: Any, _: Any = None) -> str | None:
             if shape[axis] > 1 and not periodic:
                 return f"the structure is not periodic along axis {axis + 1}; use 1 k-point there"
     try:
-        return _check_computers(inputs) or _check_hamiltonian(inputs)
+        return _check_computers(inputs) or _check_hamiltonian(inputs) or _check_sites(inputs)
     except InputError as error:
         return str(error)
 
@@ -145,6 +148,13 @@ def _check_hamiltonian(inputs: Any) -> str | None:
                 "out either --kmesh or the scf's `kpoints` and `kpoints_distance`"
             )
     return why_without_effect(system)
+
+
+def _check_sites(inputs: Any) -> str | None:
+    """Refuse what `sites` names and the structure lacks."""
+    if "structure" in inputs and (wishes := gauge_choices(inputs).wishes):
+        assign_wishes(wishes, labels_of(inputs["structure"]), wants_spinors(inputs))
+    return None
 
 
 def _positive(value: Any, _: Any) -> str | None:

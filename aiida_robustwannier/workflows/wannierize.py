@@ -12,7 +12,7 @@ from aiida.engine import ExitCode, ProcessBuilder, append_, if_, while_
 from aiida_quantumespresso.workflows.protocols.utils import ProtocolMixin
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
-from ..calculations.structure import prepare_structure
+from ..calculations.structure import labels_of, prepare_structure
 from ..core.errors import InputError
 from ..internals.checkpoints import Checkpoint
 from .attempts import record_attempt, write_report
@@ -27,8 +27,9 @@ from .decisions.drift import drifts
 from .decisions.forecast import expected_eta
 from .decisions.hamiltonian import cell_keywords
 from .decisions.planning import FULL_MESH, OPEN_GRID, Plan, best_attempt, next_plan
-from .decisions.selection import NotIsolatedError, Selection, select_bands
-from .goals import first_plan, goal_of, promise_of, request_of, wants_split
+from .decisions.selection import NotIsolatedError, Selection, Survey, select_bands
+from .decisions.shells import count_functions, select_shells
+from .goals import first_plan, gauge_choices, goal_of, promise_of, request_of, wants_spinors
 from .localize import CHANNEL_OUTPUTS, LocalizeWorkChain
 from .ports import declare_inputs, declare_outputs
 from .pw import smearing
@@ -121,6 +122,8 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
             for sentence in self.ctx.changes.get_list():
                 self.report(sentence)
         self.out("structure", self.ctx.structure)
+        if refusal := self._check_shells():
+            return refusal
         self.ctx.path_bands, self.ctx.spectra, self.ctx.attempts, self.ctx.finished_runs = None, [], [], []
         self.ctx.selections, self.ctx.hybrid, self.ctx.killed, self.ctx.outline = {}, False, False, OUTLINE
         self._begin(first_plan(self.inputs, self.ctx.structure, entangled=False))
@@ -166,13 +169,7 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
             return
         try:
             survey = survey_electrons(self.ctx.parent.creator, self.ctx.spectra)
-            selections = select_bands(
-                survey,
-                request_of(self.inputs),
-                extra_functions=self.ctx.plan["extra_functions"],
-                as_metal=self.ctx.plan["as_metal"],
-                split=wants_split(self.inputs),
-            )
+            selections = self._select(survey)
         except InputError as error:
             label = (
                 "ERROR_BANDS_NOT_ISOLATED" if isinstance(error, NotIsolatedError) else "ERROR_INVALID_WINDOWS"
@@ -185,7 +182,7 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
         }
         if not self.ctx.attempts and self.ctx.states is None and not self.ctx.hybrid:
             entangled = any(selection.is_entangled for selection in selections)
-            expected = expected_eta(selections, survey.spectra, wants_split(self.inputs))
+            expected = expected_eta(selections, survey.spectra, gauge_choices(self.inputs).split)
             plan = first_plan(self.inputs, self.ctx.structure, entangled, expected)
             self.ctx.plan = vars(replace(plan, route=self.ctx.plan["route"]))
 
@@ -322,6 +319,29 @@ class WannierizeWorkChain(ProtocolMixin, CappedWorkChain):
 
     def _begin(self, plan: Plan) -> None:
         self.ctx.plan, self.ctx.failure, self.ctx.states, self.ctx.runs = vars(plan), None, None, []
+
+    def _check_shells(self) -> ExitCode | None:
+        """Refuse numbers that contradict the named shells, which can be counted once the cell is known."""
+        if wishes := gauge_choices(self.inputs).wishes:
+            labels, spinors = labels_of(self.ctx.structure), wants_spinors(self.inputs)
+            try:
+                count_functions(wishes, labels, spinors, request_of(self.inputs))
+            except InputError as error:
+                return exit_code("ERROR_INVALID_WINDOWS", error)
+        return None
+
+    def _select(self, survey: Survey) -> list[Selection]:
+        plan, request, choices = Plan(**self.ctx.plan), request_of(self.inputs), gauge_choices(self.inputs)
+        if choices.wishes:
+            return select_shells(survey, request, choices.wishes, plan.refusals)
+        return select_bands(
+            survey,
+            request,
+            extra_functions=plan.extra_functions,
+            as_metal=plan.as_metal,
+            split=choices.split,
+            refusals=None if choices.sites is None else plan.refusals,
+        )
 
     def _accept_ground_state(self, job: Any) -> ExitCode | None:
         """Refuse a ground state that is not the one asked for. A hybrid's own mesh is the only one."""

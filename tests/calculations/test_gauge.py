@@ -95,3 +95,15 @@ def test_any_change_in_a_source_file_changes_the_hash(tmp_path):
     before = hash_source(tmp_path)
     source.write_text("STEP = 2")
     assert hash_source(tmp_path) != before
+
+
+def test_a_structure_gives_the_atoms_and_must_have_the_cell_of_the_overlaps(tmp_path):
+    folder, overlaps = folder_of(tmp_path)
+    structure = orm.StructureData(cell=overlaps.cell.tolist())
+    for name, place in (("up", 1 / 3), ("down", 2 / 3)):
+        structure.append_atom(name=name, symbols="C", position=([place, place, 0] @ overlaps.cell).tolist())
+    report = gauge(folder, parameters=orm.Dict({"sites": "C_down:1"}), structure=structure)["report"]
+    assert [(orbital["atom"], orbital["element"]) for orbital in report["orbitals"]] == [(2, "C")]
+    other = structure.clone()
+    other.reset_cell((1.01 * overlaps.cell).tolist())
+    assert "differs from that of the overlaps" in gauge.run_get_node(folder, structure=other)[1].exit_message

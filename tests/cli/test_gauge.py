@@ -3,6 +3,7 @@ import os
 import pty
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from click.testing import CliRunner
 
 from aiida_robustwannier import read_seedname, write_seedname
 from aiida_robustwannier.cli import main
+from aiida_robustwannier.core.overlaps import Atoms
 from aiida_robustwannier.core.spread import measure_spread
 from aiida_robustwannier.formats.amn import read_amn
 from aiida_robustwannier.models import haldane, kane_mele
@@ -55,6 +57,17 @@ def test_a_refusal_has_its_status_one_json_object_and_no_file(tmp_path, model, s
     assert (report["spread"], report["continuous"], report["chern"]) == (None, False, chern)
     assert words in run.stderr
     assert not (tmp_path / "sheet.amn").exists()
+
+
+def test_refused_sites_have_their_status_one_json_object_and_no_file(tmp_path):
+    overlaps = kane_mele(1, 0.6, 0).overlaps((12, 12))
+    atoms = Atoms(("C", "N"), np.array([[1, 1, 0], [2, 2, 0]]) / 3 @ overlaps.cell)
+    write_seedname("sheet", replace(overlaps, atoms=atoms))
+    run = gauge("sheet", "--json", "--sites", "auto")
+    assert (run.exit_code, json.loads(run.stdout)["z2"]) == (5, [1])
+    assert "Label: ERROR_NO_SYMMETRIC_FUNCTIONS" in run.stderr
+    assert not (tmp_path / "sheet.amn").exists()
+    assert gauge("sheet", "--sites", "auto", "--no-minimize").exit_code == 2
 
 
 def test_a_bare_gauge_is_written_even_if_it_has_vortices(tmp_path):

@@ -13,7 +13,10 @@ from click.testing import CliRunner
 
 from aiida_robustwannier import write_seedname
 from aiida_robustwannier.cli import main
-from aiida_robustwannier.formats.win import format_win
+from aiida_robustwannier.core.overlaps import Atoms
+from aiida_robustwannier.formats.amn import read_amn
+from aiida_robustwannier.formats.chk import read_gauge
+from aiida_robustwannier.formats.win import format_win, read_win
 from aiida_robustwannier.models import TightBinding
 from tests.formats.samples import CELL, STEPS, Sample, table, with_markers
 from tests.formats.test_win import AS_WANNIER90, BEYOND_WANNIER90, SAMPLE
@@ -207,3 +210,22 @@ def test_a_refusal_leaves_no_copy(tmp_path):
     SAMPLE.save(tmp_path, win=SAMPLE.win("dis_win_max -50", functions=1))
     assert gauge("x", "--write-win", "new.win").exit_code == 1
     assert sorted(path.name for path in Path().iterdir()) == ["x.eig", "x.mmn", "x.win"]
+
+
+@pytest.mark.programs
+def test_named_orbitals_get_their_windows_and_wannier90_leaves_them():
+    def hamiltonian(kpoint):
+        x, y, z = np.cos(2 * np.pi * kpoint)
+        mixing = 0.2 * np.prod(1 + np.exp(2j * np.pi * kpoint)) / 8
+        return np.array([[-0.3 * (x + y + z), np.conj(mixing)], [mixing, -6 + 0.2 * (x + y + z)]])
+
+    cell, places = 3 * np.eye(3), np.array([[0, 0, 0], [0.5, 0.5, 0.5]])
+    overlaps = TightBinding(hamiltonian, cell, places, bands=2).overlaps((4, 4, 4))
+    atoms = Atoms(("Cs", "Cl"), places @ cell)
+    write_seedname("x", replace(overlaps, atoms=atoms), parameters={"num_wann": 1, "fermi_energy": "-1.0d0"})
+    advice = assert_kept("--sites", "Cs:1")
+    assert "num_iter = 0" in advice
+    assert -5 < read_win("x.win").windows["dis_win_min"] < -0.9
+    run_wannier90(Path("x"))  # The last call has written the .amn anew.
+    mesh, theirs, _ = read_gauge("x.chk")
+    assert np.abs(read_amn("x.amn", mesh) - theirs).max() < 1e-6

@@ -14,6 +14,8 @@ REFERENCE_DISTANCE = 0.2
 DISENTANGLED = 0.4
 # Groups have no function to spare, and a filled one leaves nothing to fit.
 SPLIT = 5.5
+# Named shells have no function to spare either, and are not fitted.
+NAMED = 3.0
 # Four isolated bands have this over their direct gap in eV. Further bands dilute the error of the edge.
 FOUR_BANDS = 12.0
 # In eV. Below the first, η grows no more. Above the second it is a few meV at most, and falls so fast with
@@ -28,7 +30,7 @@ SAFETY = 0.75
 def expected_eta(selections: Sequence[Selection], spectra: Sequence[Spectrum], split: bool) -> float | None:
     """Return η in meV at the reference distance, or None where the protocol's mesh is worth a try."""
     if any(selection.is_entangled for selection in selections):
-        return SPLIT if split else DISENTANGLED
+        return SPLIT if split else NAMED if selections[0].is_named else DISENTANGLED
     if selections[0].kind != "insulator":
         # A semimetal may yet turn out a metal, for which a finer mesh is a waste.
         return None

@@ -52,13 +52,20 @@ def setup_keywords(
     return band_keywords(selection) | keywords | ({"exclude_bands": excluded} if excluded else {})
 
 
+def gauge_parameters(selection: Selection, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the parameters of the gauge, from those that the user gave."""
+    near = {} if selection.fermi_energy is None else {"fermi_energy": selection.fermi_energy}
+    return {"seed": 0} | near | dict(given) | band_keywords(selection)
+
+
 def final_keywords(setup: Mapping[str, Any], options: Options, cell: ArrayLike, hold: bool) -> dict[str, Any]:
     """Return the keywords of the last run, from those with which the neighbours were found.
 
-    With `hold` Wannier90 takes no step. Nor does it from a bare or a split gauge, which it would undo.
+    With `hold` Wannier90 takes no step. Nor from a bare, split or symmetric gauge, which it would undo.
     """
     entangled = setup["num_bands"] > setup["num_wann"]
     # The search for the nearest replicas is most of the run. A reduced supercell needs a third of it.
     reach = {"ws_search_size": 1} if is_minkowski_reduced(np.diag(setup["mp_grid"]) @ cell) else {}
     keywords = CONFIRMATION | FILES | reach | guided_input([], entangled=entangled).parameters | dict(setup)
-    return keywords | ({"num_iter": 0} if hold or options.split or not options.minimize else {})
+    hold = hold or options.split or options.sites is not None or not options.minimize
+    return keywords | ({"num_iter": 0} if hold else {})

@@ -63,15 +63,19 @@ def mesh_with_neighbours(cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[in
     return list(mesh)
 
 
-def usable_mesh(cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[int]) -> list[int]:
+def usable_mesh(
+    cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[int], symmetric: bool = False
+) -> list[int]:
     """Return the smallest mesh, no coarser than this, with neighbours and, if it pays, with symmetry.
 
     The rotations of a centred lattice mix axes of different lengths, which then need the same points.
+    With `symmetric` that is worth any cost.
     """
     plain, rotations = mesh_with_neighbours(cell, pbc, mesh), lattice_rotations(cell, pbc)
     if keeps_grid(rotations, plain):
         return plain
-    most = min(MOST_KPOINTS, prod(plain) * min(MOST_GROWTH, len(rotations) / 2))
+    growth = np.inf if symmetric else min(MOST_GROWTH, len(rotations) / 2)
+    most = min(MOST_KPOINTS, prod(plain) * growth)
     choices = (
         range(count, max(mesh) + 1 + SPARE_POINTS if periodic else count + 1)
         for count, periodic in zip(mesh, pbc, strict=True)
@@ -90,15 +94,19 @@ def mesh_for_symmetry(cell: ArrayLike, pbc: Sequence[bool], distance: float) -> 
     return mesh if keeps_grid(rotations, mesh := usable_mesh(cell, pbc, plain)) else None
 
 
-def first_mesh(cell: ArrayLike, pbc: Sequence[bool], distance: float, wanted: float) -> list[int]:
+def first_mesh(
+    cell: ArrayLike, pbc: Sequence[bool], distance: float, wanted: float, symmetric: bool = False
+) -> list[int]:
     """Return the mesh of a distance, or the one nearest to a smaller `wanted` that the programs can read."""
     for spacing in np.geomspace(min(wanted, distance), distance, 200):
         if prod(mesh := mesh_from_distance(cell, pbc, spacing)) <= MOST_KPOINTS:
             break
-    return usable_mesh(cell, pbc, mesh)
+    return usable_mesh(cell, pbc, mesh, symmetric)
 
 
-def finer_mesh(cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[int], factor: float) -> list[int] | None:
+def finer_mesh(
+    cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[int], factor: float, symmetric: bool = False
+) -> list[int] | None:
     """Return a mesh about `factor` times as fine where it was coarsest, or None when there can be none."""
     if not any(pbc):
         return None
@@ -106,7 +114,7 @@ def finer_mesh(cell: ArrayLike, pbc: Sequence[bool], mesh: Sequence[int], factor
     for step in np.linspace(factor, 1.01, 20):
         finer = np.maximum(mesh, mesh_from_distance(cell, pbc, spacing / step)).tolist()
         if prod(finer) <= MOST_KPOINTS:
-            return usable_mesh(cell, pbc, finer)
+            return usable_mesh(cell, pbc, finer, symmetric)
     return None
 
 

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from math import isqrt
 from typing import NamedTuple
 
-from ase.data import atomic_numbers
+from ase.data import atomic_numbers, chemical_symbols
+
+from ...core.shells import SHELLS
 
 NOBLE_GASES = (0, 2, 10, 18, 36, 54, 86, 118)
 
@@ -30,6 +34,34 @@ def count_orbitals(atoms: Iterable[tuple[str, float]]) -> Orbitals:
         valence += orbitals
         diffuse += 5 if orbitals == 4 and bonding <= 4 and atomic_numbers[symbol] > NOBLE_GASES[2] else 0
     return Orbitals(semicore, valence, diffuse)
+
+
+def count_shell_orbitals(symbol: str, named: str = "") -> int:
+    """Return the valence orbitals of an atom that can lie below the `named` shells, with those."""
+    return sum(2 * SHELLS.index(shell) + 1 for shell in {*_low_shells(atomic_numbers[symbol]), *named})
+
+
+def whole_shell_counts(symbols: Sequence[str]) -> list[int]:
+    """Return ascending numbers of valence orbitals that give every atom whole shells.
+
+    The first has only the shells that `_low_shells` names. Each of the others adds a shell to an element.
+    """
+    atoms = sorted(Counter(atomic_numbers[symbol] for symbol in symbols).items(), reverse=True)
+    counts = [sum(count_shell_orbitals(symbol) for symbol in symbols)]
+    held = {number: count_shell_orbitals(chemical_symbols[number]) for number, _ in atoms}
+    for grown in range(3):
+        for number, copies in atoms:
+            # The first round completes the valence shells. With s, p, d and f the counts are squares.
+            size = (isqrt(held[number]) + 1) ** 2 if grown else _outer_shells(number)[1]
+            if held[number] < size <= len(SHELLS) ** 2:
+                counts.append(counts[-1] + copies * (size - held[number]))
+                held[number] = size
+    return counts
+
+
+def _low_shells(number: int) -> str:
+    """Return the valence shells without the empty p shell of a transition metal, which lies far higher."""
+    return {1: "s", 4: "sp", 9: "sd", 16: "sdf"}[_outer_shells(number)[1]]
 
 
 def _outer_shells(number: int) -> tuple[int, int]:

@@ -8,8 +8,10 @@ from itertools import pairwise
 
 from numpy.typing import ArrayLike
 
+from ...core.options import GaugeChoices
 from .meshes import MOST_KPOINTS, SMALLEST_STEP, finer_mesh, refinement_factor, spacing_of
 from .report import Attempt, describe_miss, worst_eta
+from .request import Request
 
 # A step has stalled if it leaves more than this share of η, or if η falls more slowly than the spacing.
 STALLED = 0.8
@@ -25,6 +27,7 @@ IRR_BZ, OPEN_GRID, FULL_MESH = ROUTE_NAMES = ("irr_bz", "open_grid", "full_mesh"
 BAD_STATES = ("ERROR_SUB_PROCESS_FAILED_PW2WANNIER90", "ERROR_SUB_PROCESS_FAILED_GAUGE")
 ROUTE_FAILURES = {IRR_BZ: (*BAD_STATES, "ERROR_WANNIER90_DISAGREES"), OPEN_GRID: BAD_STATES}
 NO_GAUGE = ("ERROR_NOT_CONTINUOUS", "ERROR_CHERN_NUMBER")
+NO_SITES = "ERROR_NO_SYMMETRIC_FUNCTIONS"
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class Plan:
     route: str = IRR_BZ
     """The first to try."""
     refinements: int = 0
+    refusals: int = 0
+    """How often the bands that we chose held no functions on sites."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,17 @@ class Goal:
     max_refinements: int
     may_add_functions: bool
     may_run_nscf: bool = True
+    symmetric: bool = False
+    """Every mesh must keep the symmetry, whatever it costs."""
+    second_choices: int = 0
+    """How often other bands may be tried after a refusal of the sites."""
+
+
+def count_second_choices(request: Request, choices: GaugeChoices) -> int:
+    """Return how many other selections are worth a try: more bands for named shells, or else other shells."""
+    if choices.sites is None or request.bands:
+        return 0
+    return 1 if choices.wishes or request.num_wann else 2
 
 
 def next_plan(plan: Plan, attempts: Sequence[Attempt], goal: Goal) -> tuple[Plan, str] | None:
@@ -64,8 +80,13 @@ def next_plan(plan: Plan, attempts: Sequence[Attempt], goal: Goal) -> tuple[Plan
         later = ROUTE_NAMES[max(ROUTE_NAMES.index(name) for name in (plan.route, last["route"])) + 1 :]
         if later and (goal.may_run_nscf or later[0] != FULL_MESH):
             return replace(plan, route=later[0]), f"the route {last['route']} failed; turning to the next"
-    if failure in NO_GAUGE and last["kind"] == "semimetal" and not last["entangled"] and not plan.as_metal:
+    may_touch = last["kind"] == "semimetal" and not last["entangled"] and not plan.as_metal
+    if failure in (*NO_GAUGE, NO_SITES) and may_touch:
         return replace(plan, as_metal=True), "the bands touch between the k-points; treating it as a metal"
+    if failure == NO_SITES and last["entangled"] and plan.refusals < goal.second_choices:
+        other = replace(plan, refusals=plan.refusals + 1, refinements=plan.refinements + 1)
+        allowed = plan.refinements < goal.max_refinements
+        return (other, "these bands hold no symmetric functions; choosing others") if allowed else None
     if failure is None and goal.tolerance and misses_tolerance(last, goal.tolerance):
         if _is_at_floor(attempts, goal):
             return None
@@ -77,7 +98,9 @@ def next_plan(plan: Plan, attempts: Sequence[Attempt], goal: Goal) -> tuple[Plan
     if plan.refinements >= goal.max_refinements:
         return None
     plan = replace(plan, refinements=plan.refinements + 1)
-    mesh = finer_mesh(goal.cell, goal.pbc, plan.kmesh, refinement_factor(attempts, goal.tolerance))
+    mesh = finer_mesh(
+        goal.cell, goal.pbc, plan.kmesh, refinement_factor(attempts, goal.tolerance), goal.symmetric
+    )
     if _can_add_functions(attempts, goal) and (mesh is None or _is_subspace_at_fault(attempts)):
         more = max(1, round(MORE_FUNCTIONS * last["num_wann"]))
         return replace(plan, extra_functions=plan.extra_functions + more), f"{cause}; adding functions"

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from math import ceil
+from math import ceil, inf
 
 from ...core.errors import InputError, WindowError
+from ...core.shells import element_of
 from .filling import SMALLEST_GAP, Filling, Spectrum, count_below, direct_gap, find_filling
-from .orbitals import Orbitals
+from .orbitals import Orbitals, whole_shell_counts
 from .request import Request
 
 # Metals are reproduced this far above the Fermi level, in eV, as in the published comparisons.
@@ -23,6 +24,8 @@ SPARE_FUNCTIONS = 4, 0.25
 # Bands beyond the functions, as a share of those. With more, η gains what a finer mesh of the same cost
 # would, and Wannier90's own Hamiltonian gets worse. With a single one, gauges break.
 SPARE_BANDS = 1 / 3
+# The orbitals of whole shells reach higher than as many hybrids.
+SPARE_BANDS_ON_SITES = 1 / 2
 # A gap of this many eV keeps semicore bands out of the bonds.
 SEMICORE_GAP = 1.0
 # No valence band lies this many eV below the reference energy; fluorine's 2s comes closest.
@@ -43,6 +46,10 @@ class Survey:
     fermi_energy: float
     orbitals: Orbitals
     spinors: bool = False
+    labels: Sequence[str] = ()
+    """Of each atom: its element, with what tells its kind."""
+    volume: float = 0.0
+    """Of the cell, in Å³."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +69,15 @@ class Selection:
     spinors: bool = False
     has_empty_states: bool = True
     warnings: list[str] = field(default_factory=list)
+    fermi_energy: float | None = None
+    """For named shells, the energy near which the gauge looks for them."""
+    shell_bands: int | None = None
+    """For named shells, the highest band that can be frozen."""
+
+    @property
+    def is_named(self) -> bool:
+        """Whether the gauge picks named shells from these bands, which need not begin with theirs."""
+        return self.fermi_energy is not None
 
     @property
     def is_entangled(self) -> bool:
@@ -81,7 +97,7 @@ class Selection:
     @property
     def path_bands(self) -> int:
         """The bands to compute on the path."""
-        return self.first_band + self.num_wann
+        return self.first_band + self.num_wann if self.shell_bands is None else self.shell_bands + 1
 
     def describe(self) -> str:
         """Return the choice in words."""
@@ -90,9 +106,15 @@ class Selection:
 
 
 def select_bands(
-    survey: Survey, request: Request, *, extra_functions: int = 0, as_metal: bool = False, split: bool = False
+    survey: Survey,
+    request: Request,
+    *,
+    extra_functions: int = 0,
+    as_metal: bool = False,
+    split: bool = False,
+    refusals: int | None = None,
 ) -> list[Selection]:
-    """Return the selection for each spin.
+    """Return the selection for each spin. For functions on sites, `refusals` counts those that held none.
 
     It may need more bands than the survey holds. Computing those and asking again ends at one that does not.
     """
@@ -104,7 +126,7 @@ def select_bands(
         # Deep bands would multiply the cost of disentangling, and dilute η with bands that nobody asked for.
         # Numbers of functions or bands that the user gives count from the lowest band.
         exclude = (filling.kind == "metal" or request.has_window) and not (request.num_wann or request.bands)
-    left_out = _count_semicore(survey, filling) if exclude else 0
+    left_out = count_semicore(survey, filling) if exclude else 0
     if request.band_range:
         left_out = request.band_range[0] - 1
     selections = []
@@ -121,9 +143,9 @@ def select_bands(
             has_empty_states=filling.kind != "insulator" or left_out + count > occupied,
         )
         if _wants_subspace(survey, request, whole, spin):
-            selections.append(_disentangled(survey, request, whole, extra_functions, split))
+            selections.append(_disentangled(survey, request, whole, extra_functions, split, refusals))
         else:
-            selections.append(_isolated(survey, whole, spin))
+            selections.append(check_isolated(survey, whole, spin))
     return selections
 
 
@@ -137,7 +159,7 @@ def _wants_subspace(survey: Survey, request: Request, whole: Selection, spin: in
     return whole.kind == "metal" or (request.num_bands or 0) > whole.num_wann
 
 
-def _isolated(survey: Survey, whole: Selection, spin: int) -> Selection:
+def check_isolated(survey: Survey, whole: Selection, spin: int) -> Selection:
     """Return the selection of all its bands, once they are shown to touch no others."""
     first, last = whole.first_band, whole.last_band
     for below in (first - 1, last):
@@ -156,7 +178,12 @@ def _isolated(survey: Survey, whole: Selection, spin: int) -> Selection:
 
 
 def _disentangled(
-    survey: Survey, request: Request, whole: Selection, extra_functions: int, split: bool
+    survey: Survey,
+    request: Request,
+    whole: Selection,
+    extra_functions: int,
+    split: bool,
+    refusals: int | None,
 ) -> Selection:
     """Return windows that freeze the bands up to the top energy, and enough functions and bands for them."""
     left_out, degeneracy = whole.first_band - 1, 2 if survey.spinors else 1
@@ -185,8 +212,15 @@ def _disentangled(
     if split and needed <= atomic:
         # Only whole shells fall into groups such as silicon's four bonding and four antibonding functions.
         functions = atomic
-    functions = request.num_wann or _round_up(functions + extra_functions, degeneracy)
-    bands = request.bands or _round_up(functions + max(1, SPARE_BANDS * (functions - semicore)), degeneracy)
+    functions, spare = functions + extra_functions, SPARE_BANDS
+    if refusals is not None:
+        least = needed + (not split)
+        functions = (
+            _whole_shells(survey, request, left_out, least, atomic, extra_functions, refusals) or functions
+        )
+        spare = SPARE_BANDS_ON_SITES * (2 if refusals == 1 else 1)
+    functions = request.num_wann or _round_up(functions, degeneracy)
+    bands = request.bands or _round_up(functions + max(1, spare * (functions - semicore)), degeneracy)
     functions = request.num_wann or min(functions, bands - degeneracy)
     if not 0 < functions < bands:
         raise WindowError(
@@ -202,6 +236,28 @@ def _disentangled(
         has_empty_states=True,
     )
     return chosen if needed <= functions else _lower_window(survey, request, chosen, needed)
+
+
+def _whole_shells(
+    survey: Survey, request: Request, left_out: int, least: int, usual: int, extra: int, refusals: int
+) -> int | None:
+    """Return a number of functions, `least` or more, that whole shells on the atoms can hold.
+
+    It is the `usual` one if that will do. After a refusal it is tried with more bands, and then the next.
+    """
+    degeneracy = 2 if survey.spinors else 1
+    valence = whole_shell_counts([element_of(label) for label in survey.labels])
+    counts = sorted(
+        {usual, *(degeneracy * (survey.orbitals.semicore + count) - left_out for count in valence)}
+    )
+    counts = [count for count in counts if least <= count < (request.bands or inf)]
+    if not counts:
+        return None
+    first = next((count for count in counts if count >= usual), counts[-1])
+    first = next((count for count in counts if count >= first + extra), counts[-1])
+    # Fewer shells come before more, since each further one lies higher and is harder to hold.
+    others = [count for count in counts if count < first and not extra][:1] + [c for c in counts if c > first]
+    return others[0] if refusals > 1 and others else first
 
 
 def _count_spare(frozen: int, count: int, share: float) -> int:
@@ -226,7 +282,7 @@ def _lower_window(survey: Survey, request: Request, chosen: Selection, needed: i
     return replace(chosen, dis_froz_max=frozen, top_energy=frozen, warnings=[warning])
 
 
-def _count_semicore(survey: Survey, filling: Filling) -> int:
+def count_semicore(survey: Survey, filling: Filling) -> int:
     """Return how many of the lowest bands are semicore and have a gap above them in both spins."""
     semicore = min(survey.orbitals.semicore * (2 if survey.spinors else 1), max(filling.occupied) - 1)
     lowest = survey.spectra[0].energies

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from aiida import orm
 
+from ...calculations.structure import labels_of
 from ...core.errors import InputError
 from ...core.mesh import Mesh
 from ..decisions.filling import Spectrum
@@ -110,6 +111,8 @@ def survey_electrons(ground_state: orm.CalcJobNode, later: Iterable[orm.BandsDat
         fermi_energy=float(max(levels) if levels else energies[occupations > occupations.max() / 2].max()),
         orbitals=count_orbitals(atoms),
         spinors=spinors,
+        labels=labels_of(structure),
+        volume=structure.get_cell_volume(),
     )
 
 
