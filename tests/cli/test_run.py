@@ -105,6 +105,8 @@ def test_export_writes_nothing_when_a_file_of_the_user_is_in_the_way(example, tm
 def test_plot_and_list_write_a_picture_and_a_table(example, tmp_path):
     example.user.ours("plot", example.pk, "--output", tmp_path / "bands.png")
     assert imread(tmp_path / "bands.png").std() > 0.05
+    refusal = example.user.ours("plot", example.pk, "--orbitals", "-o", tmp_path / "no.png", status=1)
+    assert "--sites" in refusal.stderr and not (tmp_path / "no.png").exists()
     assert "silicon.cif" in example.user.ours("list", "--csv", tmp_path / "runs.csv").stdout
     row = next(csv.DictReader((tmp_path / "runs.csv").read_text().splitlines()))
     assert (row["kmesh"], float(row["eta"])) == ("4x4x4", example.summary["eta"])

@@ -73,7 +73,10 @@ def measure_violations(
     violations = (np.abs(found - expected).max(axis=2) / (SAME_TRACE + moves[:, None] * turns)).max(axis=1)
     if energies is None:
         return violations
-    differences = (converged[points] * np.abs(energies[images] - energies[points])).max(axis=(1, 2))
+    # A supercell has thousands of operations, but they make few pairs of k-points.
+    pairs, which = np.unique(points * mesh.size + images, return_inverse=True)
+    start, end = np.divmod(pairs, mesh.size)
+    differences = (converged[start] * np.abs(energies[end] - energies[start])).max(axis=1)[which].max(axis=1)
     differences[~moves] += _split_kramers_pairs(overlaps, converged)
     return violations + differences / SAME_ENERGY
 
