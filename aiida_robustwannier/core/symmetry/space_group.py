@@ -65,10 +65,12 @@ class SpaceGroup:
 
     def after(self, g: int) -> np.ndarray:
         """Return (n,), the index of g h for each h, or −1 where that is not among the operations."""
-        rotation = self.rotations[g]
-        moved = self.translations @ rotation.T + self.translations[g]
-        names = self._name(rotation @ self.rotations, moved, self.reverses ^ self.reverses[g])
-        return np.array([self._indices.get(name, -1) for name in names])
+        kinds, table, _ = self._point_group
+        moved = self.translations @ self.rotations[g].T + self.translations[g]
+        names = self._name(table[kinds[g], kinds], moved, self.reverses ^ self.reverses[g])
+        known, order = self._names
+        places = np.searchsorted(known, names) % len(self)
+        return np.where(known[places] == names, order[places], -1)
 
     def wyckoff(self, position: ArrayLike) -> str | None:
         """Return the Wyckoff letter of any reduced position, in the whole space group of the atoms."""
@@ -80,27 +82,27 @@ class SpaceGroup:
         return replace(self, rotations=rotations, translations=translations, reverses=reverses)
 
     @cached_property
-    def _indices(self) -> dict[tuple[int, ...], int]:
-        return {
-            name: g for g, name in enumerate(self._name(self.rotations, self.translations, self.reverses))
-        }
+    def _point_group(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The number of each operation's rotation, the products of those, and one translation for each."""
+        crystal = self.crystal
+        rotations, first = np.unique(crystal.rotations, axis=0, return_index=True)
+
+        def number(matrices: np.ndarray) -> np.ndarray:
+            return (matrices[..., None, :, :] == rotations).all(axis=(-2, -1)).argmax(axis=-1)
+
+        return number(self.rotations), number(rotations[:, None] @ rotations), crystal.translations[first]
 
     @cached_property
-    def _first_translations(self) -> dict[bytes, np.ndarray]:
-        crystal = self.crystal
-        return {s.tobytes(): t for s, t in zip(crystal.rotations, crystal.translations, strict=True)}
+    def _names(self) -> tuple[np.ndarray, np.ndarray]:
+        names = self._name(self._point_group[0], self.translations, self.reverses)
+        return np.sort(names), np.argsort(names)
 
-    def _name(
-        self, rotations: np.ndarray, translations: np.ndarray, reverses: np.ndarray
-    ) -> list[tuple[int, ...]]:
+    def _name(self, kinds: np.ndarray, translations: np.ndarray, reverses: np.ndarray) -> np.ndarray:
         """Return exact keys: in a cell of m primitive ones, those of one rotation differ by steps of 1/m."""
-        known = self._first_translations
-        cells = len(self.crystal.rotations) // len(known)
-        slips = translations - [known[rotation.tobytes()] for rotation in rotations]
-        rows = np.column_stack(
-            [rotations.reshape(-1, 9), np.rint(cells * slips).astype(int) % cells, reverses]
-        )
-        return list(map(tuple, rows.tolist()))
+        first = self._point_group[2]
+        cells = len(self.crystal.rotations) // len(first)
+        slips = np.rint(cells * (translations - first[kinds])).astype(int) % cells
+        return (2 * kinds + reverses) * cells**3 + slips @ (cells**2, cells, 1)
 
 
 def find_space_group(overlaps: Overlaps) -> SpaceGroup:
