@@ -27,6 +27,11 @@ class Hypothesis(NamedTuple):
     partial: str
     """The letter of the shell that is there in part. Of two such shells it is the last."""
 
+    @property
+    def has_dipoles(self) -> bool:
+        """Whether two shells differ by one in l."""
+        return any(pair in self.shells for pair in ("sp", "pd", "df"))
+
 
 def list_hypotheses(count: int, element: str | None, named: str, radius: float) -> list[Hypothesis]:
     """Return those for `count` orbitals with a mean r² of `radius`, the likeliest first.

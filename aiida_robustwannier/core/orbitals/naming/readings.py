@@ -22,6 +22,8 @@ WORST_MISFIT = 0.15
 DOUBT, FLOOR = 0.5, 0.005
 # Tails on the neighbours distort a shape. So other shells are rivals within this, and as much for each Å².
 OTHER_SHELLS = 0.02
+# The squared dipoles between an s and one p add up to 2/3, and to this if they hardly share a radius.
+LEAST_DIPOLE = 0.1
 
 
 class Reading(NamedTuple):
@@ -59,6 +61,7 @@ class Subject:
             placement.moments[:, site.functions, site.functions], placement.overlaps.stencil
         )
         self.radius = float(self.moments.radii.trace().real) / site.size
+        self._dipoles = float((np.abs(self.moments.measured[:3]) ** 2).sum()) / site.size
         self._fits: dict[int, list[tuple[float, Fits]]] = {}
 
     def action(self, lift: int) -> np.ndarray:
@@ -104,6 +107,8 @@ class Subject:
         element = None if atoms is None or site.atom is None else element_of(atoms.symbols[site.atom])
         count, odd = divmod(site.size, lifts.spins.shape[-1])
         found = [] if odd else list_hypotheses(count, element, site.shells, self.radius)
+        if self._dipoles * count < LEAST_DIPOLE:
+            found = [one for one in found if not one.has_dipoles]
         if element is None and lifts.lowest is not None:
             shares = (np.abs(lifts.lowest[site.functions]) ** 2).mean(axis=1)
             if shares.sum() * len(self.placement.sites) > 0.1:  # Only an s has a part in a nodeless state.
@@ -114,8 +119,9 @@ class Subject:
         found: list[tuple[float, Fits]] = []
         turns, spins = self.lifts.harmonics[self.operations], self.lifts.spins[self.operations]
         for hypothesis in self._hypotheses:
-            if hypothesis.cost > (found[0][0] + self._margin(found[0][1]) if found else 2 * FAR_FETCHED):
-                break
+            least = hypothesis.cost + (0 if hypothesis.has_dipoles else self._dipoles)
+            if least > (found[0][0] + self._margin(found[0][1]) if found else UNEXPLAINED):
+                continue
             theirs = with_spin(on_shells(turns, hypothesis.shells), spins)
             basis = find_intertwiners(action, theirs, self.reverses, self.rng)
             if basis is not None and (fits := fit_shapes(self.moments, hypothesis, basis, self.rng)):

@@ -133,7 +133,8 @@ class _Model:
         )
         self.within = self.owners @ self.owners.T > 0
         self.basis = basis.reshape(len(basis), -1).view(float)
-        self.step = 0.8 / np.linalg.eigvalsh((self.measured @ self.measured).sum(axis=0))[-1].clip(0.05)
+        squares = ((x @ x).sum(axis=0) for x in (self.measured, self.ideal * self.within))
+        self.step = 0.7 / max(0.05, *(np.linalg.eigvalsh(square)[-1] for square in squares))
 
     def start(self, rng: np.random.Generator) -> np.ndarray:
         """Return random fits, from raw ones to some that are drawn towards the best signs."""
