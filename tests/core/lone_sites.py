@@ -133,6 +133,7 @@ def name_site(group, names, element, *, steps="all", spinors=False, exchange=0.0
         images=np.zeros((len(turns), 1), int),
         matrix=actions.__getitem__,
         hamiltonian=adjoint(mixed) @ levels @ mixed if more.get("energies", True) else None,
+        on_mesh=None,
         moments=adjoint(mixed) @ moments @ mixed,
     )
     mixing, labels = orient(placement)

@@ -12,6 +12,7 @@ from .functions import find_functions
 from .labels import Label
 from .lifts import Lifts
 from .readings import Subject, choose_lifts
+from .signs import choose_signs
 
 
 class Orientation(NamedTuple):
@@ -29,16 +30,18 @@ def orient(placement: Placement) -> Orientation:
         return Orientation(_eigenstates(placement), labels)
     firsts = np.unique(placement.images.min(axis=0)).tolist()
     subjects = [Subject(placement, lifts, first, rng) for first in firsts]
-    chosen = choose_lifts(lifts, subjects)
+    chosen, functions = choose_lifts(lifts, subjects), {}
     for subject in subjects:
         real = subject.has_real_orbitals
         first = find_functions(subject, subject.judge(chosen)).aligned(real, only_to_name=False)
         for index, g in zip(*np.unique(placement.images[:, subject.index], return_index=True), strict=True):
-            block = sites[index].functions
-            matrix = lifts.phases[chosen[0], g] * lifts.matrices[g, block, subject.site.functions]
-            image = first.moved(lifts, g, matrix).aligned(real, only_to_name=True) if g else first
-            vectors, labels[block] = image.labelled(lifts.spinors)
-            mixing[block, block] = polar(vectors)
+            matrix = lifts.matrices[g, sites[index].functions, subject.site.functions]
+            image = first.moved(lifts, g, lifts.phases[chosen[0], g] * matrix)
+            functions[int(index)] = image.aligned(real, only_to_name=True)
+    for index, signs in choose_signs(placement, subjects, functions).items():
+        block = sites[index].functions
+        vectors, labels[block] = functions[index].labelled(lifts.spinors, signs)
+        mixing[block, block] = polar(vectors)
     return Orientation(mixing, labels)
 
 

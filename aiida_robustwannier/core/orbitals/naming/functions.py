@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -40,6 +41,21 @@ class Functions:
         """The number of functions for each orbital."""
         return len(self.vectors) // len(self.representations)
 
+    @property
+    def has_shapes(self) -> bool:
+        """Whether the orbitals have been read as harmonics."""
+        return bool(self.readings and self.levels)
+
+    @cached_property
+    def content(self) -> np.ndarray:
+        """(harmonics of its shells, orbitals) The best reading of each orbital."""
+        return trace_spin(adjoint(self.readings[0].matrix) @ self.vectors, self.spins)
+
+    @cached_property
+    def shapes(self) -> np.ndarray:
+        """(16, orbitals) The same, with two shells of one l taken together."""
+        return _owners(self.readings[0].shells) @ self.content
+
     def moved(self, lifts: Lifts, operation: int, matrix: np.ndarray) -> Functions:
         """Return the images under an operation with that matrix, and keep the axis of spin."""
         spin, turn = lifts.spins[operation], lifts.placement.group.cartesian[operation]
@@ -59,10 +75,10 @@ class Functions:
 
     def aligned(self, real: bool, only_to_name: bool) -> Functions:
         """Return the functions of each level that are nearest to harmonics, with positive signs."""
-        if not self.readings or not self.levels:
+        if not self.has_shapes:
             return self
-        content = _trace_spin(adjoint(self.readings[0].matrix) @ self.vectors, self.spins)
-        content, mixing = content.real if real else content, np.eye(content.shape[1], dtype=complex)
+        content = self.content.real if real else self.content
+        mixing = np.eye(content.shape[1], dtype=complex)
         for level in self.levels:
             turn = align(content[:, level])
             weights = _owners(self.readings[0].shells) @ np.abs(content[:, level] @ turn) ** 2
@@ -70,8 +86,8 @@ class Functions:
                 mixing[level, level] = turn
         return replace(self, vectors=self.vectors @ with_spin(mixing, np.eye(self.spins)))
 
-    def labelled(self, spinors: bool) -> tuple[np.ndarray, list[Label]]:
-        """Return the vectors in their final order, and their labels."""
+    def labelled(self, spinors: bool, signs: np.ndarray) -> tuple[np.ndarray, list[Label]]:
+        """Return the vectors with those signs and in their final order, and their labels."""
         size, count, parts = len(self.vectors), len(self.representations), 1 + spinors
         weights = np.zeros((len(self.readings) or 1, len(NAMES), parts, size))
         for row, (shells, fit) in zip(weights, self.readings, strict=False):
@@ -86,7 +102,7 @@ class Functions:
             order = sort_orbitals(by_shell(orbital[0]).round(3).argmax(axis=0), names)
         places = [(n, n * self.spins + spin) for n in order for spin in range(self.spins)]
         labels = [Label(self.representations[n], shells_told[n], names[n], spins[i]) for n, i in places]
-        return self.vectors[:, [i for _, i in places]], labels
+        return (self.vectors * signs.repeat(self.spins))[:, [i for _, i in places]], labels
 
 
 def find_functions(subject: Subject, verdict: Verdict) -> Functions:
@@ -118,7 +134,7 @@ def find_functions(subject: Subject, verdict: Verdict) -> Functions:
         matrices = action[acting]
 
     def orbital_part(operators: np.ndarray) -> np.ndarray:
-        part = _trace_spin(adjoint(frame) @ operators @ frame, spins)
+        part = trace_spin(adjoint(frame) @ operators @ frame, spins)
         return part.real if subject.has_real_orbitals else part
 
     if placement.hamiltonian is None and verdict.readings:
@@ -142,13 +158,14 @@ def find_functions(subject: Subject, verdict: Verdict) -> Functions:
 def _product_frame(reading: Reading) -> np.ndarray | None:
     """Return the functions nearest to real orbitals times spin, or None if they are states of j instead."""
     count = len(reading.matrix) // 2
-    shares, orbitals = np.linalg.eigh(_trace_spin(adjoint(reading.matrix) @ reading.matrix, 2).real)
+    shares, orbitals = np.linalg.eigh(trace_spin(adjoint(reading.matrix) @ reading.matrix, 2).real)
     if shares[-count] < NAMED:
         return None
     return polar(reading.matrix @ with_spin(orbitals[:, -count:], np.eye(2)))
 
 
-def _trace_spin(matrices: np.ndarray, spins: int) -> np.ndarray:
+def trace_spin(matrices: np.ndarray, spins: int) -> np.ndarray:
+    """Return the part of matrices between orbitals times spins that does not act on spin."""
     return np.mean([matrices[..., spin::spins, spin::spins] for spin in range(spins)], axis=0)
 
 

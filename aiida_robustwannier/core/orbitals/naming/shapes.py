@@ -118,7 +118,7 @@ def fit_shapes(
     if hypothesis.partial:
         shares[:, hypothesis.shells.rindex(hypothesis.partial)] = 1
     order = [fit for fit in np.argsort(misfits) if shares[fit].min() > FILLED]
-    return Fits(hypothesis, model.without_nodes(matrices[order]), misfits[order]) if order else None
+    return Fits(hypothesis, matrices[order], misfits[order]) if order else None
 
 
 class _Model:
@@ -160,16 +160,6 @@ class _Model:
         """Return the nearest intertwiners with orthonormal rows."""
         left, _, right = np.linalg.svd(self._project(matrices), full_matrices=False)
         return left @ right
-
-    def without_nodes(self, matrices: np.ndarray) -> np.ndarray:
-        """Give each shell the sign for which its strongest radial factor with an earlier one is positive."""
-        target = adjoint(matrices)[:, None] @ self.measured @ matrices[:, None]
-        matched = self._by_shells((target * self.ideal).sum(axis=1).real)
-        signs, fits = np.ones(matched.shape[:2]), np.arange(len(matrices))
-        for shell in range(1, signs.shape[1]):
-            partner = np.abs(matched[:, shell, :shell]).argmax(axis=1)
-            signs[:, shell] = np.copysign(1, matched[fits, shell, partner]) * signs[fits, partner]
-        return matrices * (signs @ self.owners.T)[:, None]
 
     def _by_shells(self, values: np.ndarray) -> np.ndarray:
         return self.owners.T @ values @ self.owners
