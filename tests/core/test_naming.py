@@ -1,12 +1,16 @@
 """Names, order and representations, on sites whose functions are known harmonics."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from aiida_robustwannier import Options, wannierize
 from aiida_robustwannier.core.orbitals.naming.harmonics import NAMES, rotate_harmonics
 from aiida_robustwannier.core.orbitals.naming.labels import sort_orbitals
 from aiida_robustwannier.core.orbitals.naming.mulliken import character_table
 from tests.core.lone_sites import GENERATORS, T2G, D, F, P, S, name_site, point_group, spin_orbit, turn
+from tests.core.test_sites import wells
 
 SKEW = turn(7, (1, 2, 3))
 # From the usual character tables: all symbols, and then those of z, x and xy.
@@ -168,3 +172,12 @@ def test_no_point_group_gives_a_wrong_name(names, element, steps):
         assert all(column(labels, "representation")), group
         for label, weights in zip(labels, np.abs(overlaps.T) ** 2, strict=True):
             assert weights[names.index(label.name)] > 0.7 if label.name else weights.max() < 0.95, group
+
+
+def test_two_spins_without_coupling_get_names_and_are_split_by_their_exchange():
+    scalar = wells(((0, 0, 0), (0.5, 0.5, 0.5)))
+    energies = scalar.energies.repeat(2, axis=1) + np.tile([0, 0.3], 4)
+    overlaps = replace(scalar, matrices=np.kron(scalar.matrices, np.eye(2)), energies=energies, spinors=True)
+    orbitals = wannierize(overlaps, Options(sites="auto")).report.orbitals
+    assert [orbital["name"] for orbital in orbitals] == np.repeat(S + P, 2).tolist()
+    assert np.diff([orbital["energy"] for orbital in orbitals])[::2] == pytest.approx(0.3, abs=1e-3)

@@ -35,6 +35,14 @@ def kramers_pairs(hamiltonian: np.ndarray, reversal: np.ndarray | None) -> np.nd
     return np.hstack(pairs)
 
 
+def along_exchange(vectors: np.ndarray, hamiltonian: np.ndarray) -> np.ndarray:
+    """Return orbitals times spin with the spin along the site's exchange field, if it has one."""
+    count = len(vectors) // 2
+    pairs = (adjoint(vectors) @ hamiltonian @ vectors).reshape(count, 2, count, 2)
+    energies, spins = np.linalg.eigh(pairs.trace(axis1=0, axis2=2) / count)
+    return vectors @ np.kron(np.eye(count), spins) if np.ptp(energies) > DEGENERATE else vectors
+
+
 def split_levels(hamiltonian: np.ndarray, kinds: np.ndarray) -> list[np.ndarray]:
     """Return a basis of each level, the lowest first. `kinds` has an integer for each representation."""
     energies, states = np.linalg.eigh(hamiltonian)

@@ -6,7 +6,7 @@ choice, or lift, for each one-dimensional character of the group: s or pz, t1u o
 
 from __future__ import annotations
 
-from itertools import product
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -16,59 +16,76 @@ from .harmonics import rotate_harmonics, rotate_spin
 
 # Phases of different lifts differ by a sixth of a turn or more, and noise by far less than this.
 SAME_PHASE = 0.3
-# A level that keeps less of its weight under an operation is not single.
+# A level that keeps less of its norm under an operation is not single.
 INVARIANT = 0.8
 # The cost, beside those of the shapes, of a lowest level that lacks the full symmetry. Semicore p or d can.
 NODES_IN_LOWEST = 0.2
 
 
 class Lifts:
-    """`phases[lift, g] * matrices[g]` represents the group, as `spins` times a real matrix would."""
+    """`phases[lift, g]` times D(g) represents the group, as `spins` times a real matrix would."""
 
     def __init__(self, placement: Placement, rng: np.random.Generator) -> None:
         self.placement, group = placement, placement.group
         self.reverses, self.spinors = group.reverses, placement.overlaps.spinors
-        self.matrices = np.array([placement.matrix(g) for g in range(len(group))])
         self.harmonics = rotate_harmonics(group.cartesian)
         self.spins = np.ones((len(group), 1, 1), complex)
         if self.spinors:
             self.spins = rotate_spin(group.cartesian, group.reverses)
-        self.phases = self._enumerate(rng.standard_normal((self.matrices.shape[-1], 1)))
+        self._generators = {g: placement.matrix(g) for g in _few_generators(group.products, group.reverses)}
+        self._steps = list(_walk(group.products, list(self._generators)))
+        probe = rng.standard_normal(placement.gauge.shape[-1])
+        self._probe = probe / np.linalg.norm(probe)
+        self._probed = self.apply(self._probe[:, None])[..., 0]
+        self.phases = self._enumerate()
         self.costs = np.zeros(len(self.phases))
         self.lowest: np.ndarray | None = None
         """(functions, spins) The lowest level of the crystal, where it is known and has the full symmetry."""
         self._apply_files()
         self._weigh_lowest()
 
-    def _enumerate(self, probe: np.ndarray) -> np.ndarray:
-        """Try each phase that a generator's order allows, and keep the sets that obey all other products."""
-        products, probe = self.placement.group.products, probe / np.linalg.norm(probe)
-        images = (self.matrices @ probe)[..., 0]
-        factors: dict[int, np.ndarray] = {}
-        choices = []
-        for g in _few_generators(products, self.reverses):
-            moved, spins = (x.conj() if self.reverses[g] else x for x in (images, self.spins))
-            ours = np.vecdot(images[products[g]], moved @ self.matrices[g].T)
-            true = (self.spins[products[g]].conj() * (self.spins[g] @ spins)).sum(axis=(1, 2))
-            factors[g] = ours * np.sign(true.real)
-            powers = _powers(products, g)
-            roots = (2 * np.pi * np.arange(len(powers)) - np.angle(factors[g][powers].prod())) / len(powers)
+    def apply(self, columns: np.ndarray) -> np.ndarray:
+        """Return (operations, functions, columns), D(g) times real columns. All of D may not fit."""
+        images = np.empty((len(self.reverses), *columns.shape), complex)
+        images[0] = columns
+        for g, starts, ends in self._steps:
+            images[ends] = self._generators[g] @ (
+                images[starts].conj() if self.reverses[g] else images[starts]
+            )
+        return images
+
+    def _enumerate(self) -> np.ndarray:
+        """Try each phase that a generator's order allows, and keep those that obey all other products."""
+        products, factors = self.placement.group.products, {}
+        phases = np.eye(1, len(products), dtype=complex)
+        for new, matrix in self._generators.items():
+            moved, spins = (x.conj() if self.reverses[new] else x for x in (self._probed, self.spins))
+            true = (self.spins[products[new]].conj() * (self.spins[new] @ spins)).sum(axis=(1, 2))
+            factors[new] = np.vecdot(self._probed[products[new]], moved @ matrix.T) * np.sign(true.real)
+            powers = _powers(products, new)
+            angles = (2 * np.pi * np.arange(len(powers)) - np.angle(factors[new][powers].prod())) / len(
+                powers
+            )
             # The phase of one operation that reverses time is that of all functions together, and is free.
-            choices.append([1] if self.reverses[g] else np.exp(1j * roots))
-        trials = np.array(list(product(*choices)), complex)
-        phases, misses = np.zeros((len(trials), len(products)), complex), np.zeros(len(trials))
-        phases[:, 0], reached, front = 1, np.arange(len(products)) == 0, np.zeros(1, int)
-        while len(front):
-            before = reached.copy()
-            for (g, factor), trial in zip(factors.items(), trials.T, strict=True):
-                known, ends = phases[:, front], products[g, front]
-                implied = trial[:, None] * factor[front] * (known.conj() if self.reverses[g] else known)
-                new = ~reached[ends]
-                phases[:, ends[new]], reached[ends] = implied[:, new], True
-                misses = np.maximum(misses, np.abs(phases[:, ends] - implied).max(axis=1))
-            front = np.flatnonzero(reached & ~before)
-        phases = phases[misses < SAME_PHASE]
+            roots = np.ones(1) if self.reverses[new] else np.exp(1j * angles)
+            phases = phases.repeat(len(roots), axis=0)
+            phases[:, new] = np.resize(roots, len(phases))
+            phases = self._complete(phases, factors)
         return np.exp(1j * np.angle(phases))
+
+    def _complete(self, phases: np.ndarray, factors: dict[int, np.ndarray]) -> np.ndarray:
+        """Return those rows that hold on the whole subgroup of the generators, from their phases."""
+        products, members, given = self.placement.group.products, [0], phases.copy()
+
+        def imply(g: int, starts: np.ndarray | list[int]) -> np.ndarray:
+            known = phases[:, starts]
+            return given[:, g, None] * factors[g][starts] * (known.conj() if self.reverses[g] else known)
+
+        for g, starts, ends in _walk(products, list(factors)):
+            phases[:, ends] = imply(g, starts)
+            members += ends.tolist()
+        misses = [np.abs(imply(g, members) - phases[:, products[g, members]]).max(axis=1) for g in factors]
+        return phases[np.max(misses, axis=0) < SAME_PHASE]
 
     def _apply_files(self) -> None:
         """Keep the lifts that agree with the matrices of an .isym at Γ, and take its time reversal."""
@@ -83,7 +100,7 @@ class Lifts:
         h, g = np.nonzero(same & (theirs.reverses[:, None] == group.reverses))
         slips = np.einsum("gji,gj->gi", theirs.rotations[h], group.translations[g]) - theirs.translations[h]
         h, g = (index[np.abs(slips - np.rint(slips)).max(axis=1) < 1e-2] for index in (h, g))
-        true = (self.matrices[g].conj() * given[h]).sum(axis=(1, 2)) / given.shape[-1]
+        true = np.vecdot(self._probed[g], given[h] @ self._probe)
         if theirs.spins is not None and self.spinors:
             true *= (theirs.on_spinors[h].conj() * self.spins[g]).sum(axis=(1, 2)) / 2
         phases = self.phases.copy()
@@ -103,12 +120,24 @@ class Lifts:
         if level.shape[1] < size or np.linalg.svd(level, compute_uv=False).min() < INVARIANT:
             return
         unitary, level = ~self.reverses, level / np.linalg.norm(level, axis=0)
-        blocks = adjoint(level) @ self.matrices[unitary] @ level
+        blocks = adjoint(level) @ (self.apply(level.real) + 1j * self.apply(level.imag))[unitary]
         if np.linalg.norm(blocks, axis=1).min() < INVARIANT:
             return
         characters, wanted = (np.trace(x, axis1=1, axis2=2) for x in (blocks, self.spins[unitary]))
         if (agree := np.abs(self.phases[:, unitary] * characters - wanted).max(axis=1) < 0.5).any():
             self.costs, self.lowest = NODES_IN_LOWEST * ~agree, level
+
+
+def _walk(products: np.ndarray, generators: Sequence[int]) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """Reach each operation once: yield a generator, known operations, and the new ones that it makes."""
+    reached, front = np.arange(len(products)) == 0, np.zeros(1, int)
+    while len(front):
+        before = reached.copy()
+        for g in generators:
+            if len(starts := front[~reached[products[g, front]]]):
+                reached[products[g, starts]] = True
+                yield g, starts, products[g, starts]
+        front = np.flatnonzero(reached & ~before)
 
 
 def _powers(products: np.ndarray, operation: int) -> list[int]:
@@ -124,6 +153,6 @@ def _few_generators(products: np.ndarray, reverses: np.ndarray) -> list[int]:
     for g in sorted(np.flatnonzero(~reverses).tolist(), key=lambda g: -len(_powers(products, g))):
         if not reached[g]:
             generators.append(g)
-            while not reached[grown := products[generators][:, reached]].all():
-                reached[grown] = True
+            for _, _, ends in _walk(products, generators):
+                reached[ends] = True
     return generators + np.flatnonzero(reverses)[:1].tolist()

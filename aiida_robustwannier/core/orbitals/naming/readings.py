@@ -24,6 +24,8 @@ DOUBT, FLOOR = 0.5, 0.005
 OTHER_SHELLS = 0.02
 # The squared dipoles between an s and one p add up to 2/3, and to this if they hardly share a radius.
 LEAST_DIPOLE = 0.1
+# In Å². No shell has so small a mean r², but the orbitals of a tight-binding model do.
+POINTLIKE = 0.05
 
 
 class Reading(NamedTuple):
@@ -52,6 +54,8 @@ class Subject:
         self.site = site = placement.sites[index]
         self.operations = np.flatnonzero(placement.images[:, index] == index)
         self.reverses = lifts.reverses[self.operations]
+        self.images = lifts.apply(np.eye(placement.gauge.shape[-1])[:, site.functions])
+        """(all operations, all functions, n) The site's columns of D."""
         turns = placement.group.rotations[self.operations]
         pure = np.flatnonzero(self.reverses & (turns == np.eye(3)).all(axis=(1, 2)))
         self.reversal = int(pure[0]) if len(pure) else None
@@ -62,16 +66,17 @@ class Subject:
         )
         self.radius = float(self.moments.radii.trace().real) / site.size
         self._dipoles = float((np.abs(self.moments.measured[:3]) ** 2).sum()) / site.size
+        self._has_shapes = site.atom is not None and np.linalg.eigvalsh(self.moments.radii)[0] > POINTLIKE
         self._fits: dict[int, list[tuple[float, Fits]]] = {}
 
     def action(self, lift: int) -> np.ndarray:
         """Return (operations, n, n), the matrices of the site's operations."""
-        block, chosen = self.site.functions, self.operations
-        return self.lifts.phases[lift, chosen, None, None] * self.lifts.matrices[chosen, block, block]
+        chosen = self.operations
+        return self.lifts.phases[lift, chosen, None, None] * self.images[chosen, self.site.functions]
 
     def cost(self, lift: int) -> float:
         """Return what the site holds against a lift. Off the atoms a shape is no evidence."""
-        if self.site.atom is None:
+        if not self._has_shapes:
             return 0.0
         return min([UNEXPLAINED, *(cost for cost, _ in self.fits(lift))])
 
@@ -90,7 +95,7 @@ class Subject:
 
     def judge(self, lifts: list[int]) -> Verdict:
         """Return the verdict, given the lifts that are in question."""
-        actions, readings, explained = [self.action(lift) for lift in lifts], [], self.site.atom is not None
+        actions, readings, explained = [self.action(lift) for lift in lifts], [], self._has_shapes
         for lift in lifts:
             if not (found := self.fits(lift)):
                 return Verdict(actions, [], False)
