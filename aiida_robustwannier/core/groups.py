@@ -69,7 +69,8 @@ def select_bands(overlaps: Overlaps, bands: slice) -> Overlaps:
     """Return the overlaps of a range of bands."""
     energies = None if overlaps.energies is None else overlaps.energies[:, bands]
     matrices = np.ascontiguousarray(overlaps.matrices[..., bands, bands])
-    landmarks = overlaps.landmarks and overlaps.landmarks.within(np.eye(overlaps.num_bands)[:, bands])
+    columns = np.broadcast_to(np.eye(overlaps.num_bands), overlaps.matrices.shape[1:])[..., bands]
+    landmarks = overlaps.landmarks and overlaps.landmarks.within(columns)
     return replace(overlaps, matrices=matrices, energies=energies, landmarks=landmarks)
 
 

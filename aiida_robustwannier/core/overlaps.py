@@ -146,7 +146,7 @@ class Overlaps:
         matrices = np.empty((*self.matrices.shape[:2], size, size), complex)
         for b, there in enumerate(self.neighbours):
             np.matmul(left @ self.matrices[b], gauge[there], out=matrices[b])
-        landmarks = self.landmarks and self.landmarks.within(gauge[0])
+        landmarks = self.landmarks and self.landmarks.within(gauge)
         return replace(self, matrices=matrices, energies=None, landmarks=landmarks)
 
 

@@ -122,6 +122,7 @@ def _read(stem: Path, read: Callable[[Path, Win | Nnkp, bool], _Contents], need_
     path, settings = Path(found.links.origin.path), found.settings
     stencil, matrices, doubts = accept_links(found.links, setup.cell, not settings, found.unfolded)
     warnings = found.warnings + doubts + (_compare_nnkp(nnkp, win, found.listing) if win and nnkp else [])
+    lowest = 0 if 1 in setup.exclude_bands else 1 + found.spinors
     overlaps = Overlaps(
         setup.cell,
         setup.mesh,
@@ -133,7 +134,7 @@ def _read(stem: Path, read: Callable[[Path, Win | Nnkp, bool], _Contents], need_
         win.atoms if win else None,
         operations=found.operations,
         unfolded=found.unfolded,
-        landmarks=Landmarks(np.eye(matrices.shape[-1]), 1 not in setup.exclude_bands, found.wedge),
+        landmarks=Landmarks.from_files(setup.mesh, stencil, matrices, found.energies, lowest, found.wedge),
     )
     warnings += _check_cut_levels(path, overlaps, settings) if win and found.unfolded else []
     files = list(dict.fromkeys(filter(None, (setup.path, *found.files, nnkp))))

@@ -15,6 +15,7 @@ from aiida_robustwannier.core.overlaps import Atoms
 from aiida_robustwannier.formats.seedname import write_seedname
 from aiida_robustwannier.formats.unfolded import write_unfolded
 from aiida_robustwannier.models import cohen_bergstresser
+from tests.core.test_sites import semiconductor
 from tests.formats.wedges import CELL, Crystal, write
 
 
@@ -57,6 +58,14 @@ def test_the_excluded_bands_of_an_nnkp_reach_the_gauge_of_a_run(tmp_path):
     stem = write(
         tmp_path, files | {"nnkp": files["nnkp"] + "begin exclude_bands\n2\n1\n2\nend exclude_bands\n"}
     )
-    assert not read_seedname(stem).overlaps.landmarks.from_bottom
+    assert read_seedname(stem).overlaps.landmarks.lowest is None
     stem.with_suffix(".win").write_text(win_from_nnkp(stem.with_suffix(".nnkp"), {"num_bands": 8}))
-    assert not read_seedname(stem).overlaps.landmarks.from_bottom
+    assert read_seedname(stem).overlaps.landmarks.lowest is None
+
+
+def test_the_lowest_band_also_vouches_for_a_group_above_its_own(tmp_path):
+    overlaps = semiconductor("Si", 12)
+    write_seedname(tmp_path / "x", overlaps)
+    options = Options(sites="auto", split=True, num_wann=8, dis_froz_max=overlaps.energies[:, 3].max() + 2)
+    report = wannierize(read_seedname(tmp_path / "x").overlaps, options).report
+    assert [orbital["representation"] for orbital in report.orbitals] == ["a1g"] * 4 + ["a2u"] * 4

@@ -18,6 +18,8 @@ from .harmonics import rotate_harmonics, rotate_spin
 SAME_PHASE = 0.3
 # A level that keeps less of its norm under an operation is not single.
 INVARIANT = 0.8
+# Its overlaps with our functions must have this norm, to stand out from their noise.
+FAINT = 0.02
 # The cost, beside those of the shapes, of a lowest level that lacks the full symmetry. Semicore p or d can.
 NODES_IN_LOWEST = 0.2
 
@@ -92,7 +94,7 @@ class Lifts:
         overlaps, group = self.placement.overlaps, self.placement.group
         if not (overlaps.landmarks and overlaps.landmarks.wedge) or overlaps.mesh.origin.any():
             return
-        if (given := overlaps.landmarks.within(self.placement.gauge[0]).represent()) is None:
+        if (given := overlaps.landmarks.within(self.placement.gauge).represent()) is None:
             return
         theirs = overlaps.landmarks.wedge.operations
         # They turn ψ(x) into ψ(Sᵀx − f), so theirs is ours where Sᵀ(Rx + t) − f is x again.
@@ -112,20 +114,28 @@ class Lifts:
 
     def _weigh_lowest(self) -> None:
         """The lowest state at Γ has no nodes, so the operations act only on its spin."""
-        placement, size = self.placement, self.spins.shape[-1]
-        if (marks := placement.overlaps.landmarks) is None or not marks.from_bottom:
+        placement, mesh, unitary = self.placement, self.placement.overlaps.mesh, ~self.reverses
+        marks = placement.overlaps.landmarks and placement.overlaps.landmarks.within(placement.gauge)
+        if marks is None or marks.lowest is None or marks.lowest.shape[1] != self.spins.shape[-1]:
             return
-        centred = np.exp(2j * np.pi * placement.positions @ placement.overlaps.mesh.origin)
-        level = adjoint(marks.states[:size] @ placement.gauge[0] * centred)
-        if level.shape[1] < size or np.linalg.svd(level, compute_uv=False).min() < INVARIANT:
+        # These are the parts of exp(ib·r) times that state in our functions, and D takes those of b to gb.
+        vectors = marks.steps / mesh.shape
+        centred = np.exp(2j * np.pi * (mesh.origin + vectors) @ placement.positions.T)
+        parts = adjoint(marks.lowest * centred[:, None])
+        if (norms := np.linalg.norm(parts, axis=(0, 1))).min() < FAINT:
             return
-        unitary, level = ~self.reverses, level / np.linalg.norm(level, axis=0)
-        blocks = adjoint(level) @ (self.apply(level.real) + 1j * self.apply(level.imag))[unitary]
+        turned = vectors @ placement.group.on_kpoints[unitary].swapaxes(1, 2)
+        ends = np.abs(turned[:, :, None] - vectors).sum(axis=-1).argmin(axis=-1)
+        level, columns = parts / norms, np.hstack(list(parts / norms))
+        moved = (self.apply(columns.real) + 1j * self.apply(columns.imag))[unitary]
+        blocks = np.einsum(
+            "gbns,gnbt->gst", level[ends].conj(), moved.reshape(*moved.shape[:2], len(level), -1)
+        )
         if np.linalg.norm(blocks, axis=1).min() < INVARIANT:
             return
         characters, wanted = (np.trace(x, axis1=1, axis2=2) for x in (blocks, self.spins[unitary]))
         if (agree := np.abs(self.phases[:, unitary] * characters - wanted).max(axis=1) < 0.5).any():
-            self.costs, self.lowest = NODES_IN_LOWEST * ~agree, level
+            self.costs, self.lowest = NODES_IN_LOWEST * ~agree, parts[0]
 
 
 def _walk(products: np.ndarray, generators: Sequence[int]) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
