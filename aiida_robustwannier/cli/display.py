@@ -98,8 +98,9 @@ def _facts(summary: Summary) -> Iterator[tuple[str, str]]:
 def _describe_selection(selection: dict[str, Any]) -> str:
     first = selection["first_band"]
     text = f"{selection['num_wann']} functions from bands {first} to {first + selection['num_bands'] - 1}"
-    facts = [selection["kind"]]
-    for key, name in (("gap", "gap"), ("dis_froz_max", "frozen up to"), ("dis_win_max", "window up to")):
+    facts, lowest = [selection["kind"]], selection.get("dis_froz_min")
+    frozen = "frozen up to" if lowest is None else f"frozen from {lowest:.2f} to"
+    for key, name in (("gap", "gap"), ("dis_froz_max", frozen), ("dis_win_max", "window up to")):
         if selection.get(key):
             facts.append(f"{name} {selection[key]:.2f} eV")
     return f"{text} ({', '.join(facts)})"

@@ -79,7 +79,7 @@ def write_report(inputs: Any, context: Any, runs: Sequence[Any], best: int | Non
         "attempts": context.attempts,
         "warnings": warnings,
     }
-    if gauge_choices(inputs).sites and context.structure.uuid != inputs.structure.uuid:
+    if best is not None and gauge_choices(inputs).sites and context.structure.uuid != inputs.structure.uuid:
         history["structure_changes"] = [RENUMBERED]
     channels: dict[str, Any] = {}
     for run in runs:

@@ -36,6 +36,17 @@ def count_orbitals(atoms: Iterable[tuple[str, float]]) -> Orbitals:
     return Orbitals(semicore, valence, diffuse)
 
 
+def valence_shells(symbol: str) -> str:
+    """Return the letters of the shells with which an element bonds."""
+    return SHELLS[: isqrt(_outer_shells(atomic_numbers[symbol])[1])]
+
+
+def has_deep_s(symbol: str) -> bool:
+    """Return whether an element's valence s shell can lie as deep as another's semicore."""
+    electrons, orbitals = _outer_shells(atomic_numbers[symbol])
+    return orbitals == 4 and electrons >= 4
+
+
 def count_shell_orbitals(symbol: str, named: str = "") -> int:
     """Return the valence orbitals of an atom that can lie below the `named` shells, with those."""
     return sum(2 * SHELLS.index(shell) + 1 for shell in {*_low_shells(atomic_numbers[symbol]), *named})

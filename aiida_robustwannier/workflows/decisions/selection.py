@@ -282,15 +282,21 @@ def _lower_window(survey: Survey, request: Request, chosen: Selection, needed: i
     return replace(chosen, dis_froz_max=frozen, top_energy=frozen, warnings=[warning])
 
 
-def count_semicore(survey: Survey, filling: Filling) -> int:
-    """Return how many of the lowest bands are semicore and have a gap above them in both spins."""
+def count_semicore(survey: Survey, filling: Filling, below: float | None = None) -> int:
+    """Return how many of the lowest bands are semicore and have a gap above them in both spins.
+
+    With `below`, only those under that energy count.
+    """
     semicore = min(survey.orbitals.semicore * (2 if survey.spinors else 1), max(filling.occupied) - 1)
-    lowest = survey.spectra[0].energies
+    lowest, deep = (
+        survey.spectra[0].energies,
+        filling.reference_energy - DEEPEST_VALENCE if below is None else below,
+    )
     for count in range(semicore, 0, -1):
         gaps = [direct_gap(survey.spectra, spin, count) for spin in range(len(filling.occupied))]
         # When semicore and valence bands interleave, only the depth tells that the lowest are semicore.
-        is_deep = lowest[:, :, count - 1].max() < filling.reference_energy - DEEPEST_VALENCE
-        if min(gaps) > SEMICORE_GAP and (count == semicore or is_deep):
+        is_deep = lowest[:, :, count - 1].max() < deep
+        if min(gaps) > SEMICORE_GAP and (is_deep or (count == semicore and below is None)):
             return count
     return 0
 

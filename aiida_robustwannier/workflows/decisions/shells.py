@@ -9,12 +9,14 @@ from math import ceil
 from ...core.errors import InputError
 from ...core.shells import Wish, assign_wishes, element_of
 from .filling import Filling, find_filling
-from .orbitals import count_shell_orbitals
+from .orbitals import count_shell_orbitals, has_deep_s, valence_shells
 from .request import Request
 from .selection import SPARE_BANDS_ON_SITES, Selection, Survey, check_isolated, count_semicore
 
 # For each Å³, the states of a free electron up to 12 eV. They lie among the atoms' empty orbitals.
 FREE_STATES = 0.095
+# No valence s band lies this many eV below the highest filled state.
+DEEPEST_S = 30.0
 
 
 def count_functions(wishes: Sequence[Wish], labels: Sequence[str], spinors: bool, request: Request) -> int:
@@ -42,9 +44,8 @@ def select_shells(
     )
     atomic = max(degeneracy * _count_atomic(survey, wishes), *filling.occupied)
     spare = max(FREE_STATES * survey.volume, SPARE_BANDS_ON_SITES * functions / degeneracy, 2)
-    left_out = _count_left_out(survey, request, filling)
+    left_out = _count_left_out(survey, request, filling, wishes)
     bands = request.bands or atomic + degeneracy * ceil(spare * 2**refusals) - left_out
-    gap = filling.gap if filling.kind == "insulator" else None
     whole = Selection(
         kind=filling.kind,
         gap=filling.gap,
@@ -61,10 +62,14 @@ def select_shells(
         dis_froz_max=request.dis_froz_max,
         dis_win_max=request.dis_win_max,
         top_energy=None if request.up_to is None else filling.reference_energy + request.up_to,
-        fermi_energy=filling.reference_energy - (gap or 0),
+        fermi_energy=_top_of_filled(filling),
         shell_bands=whole.last_band - 1 if request.bands or refusals else atomic,
     )
     return [chosen] * len(filling.occupied)
+
+
+def _top_of_filled(filling: Filling) -> float:
+    return filling.reference_energy - ((filling.gap or 0) if filling.kind == "insulator" else 0)
 
 
 def _count_atomic(survey: Survey, wishes: Sequence[Wish]) -> int:
@@ -76,8 +81,18 @@ def _count_atomic(survey: Survey, wishes: Sequence[Wish]) -> int:
     return count
 
 
-def _count_left_out(survey: Survey, request: Request, filling: Filling) -> int:
-    """Unasked, none is: a named shell may be semicore, and the lowest band helps to name the others."""
+def _count_left_out(survey: Survey, request: Request, filling: Filling, wishes: Sequence[Wish]) -> int:
+    """Return the semicore bands that are surely not meant. Iron's 3p would else pass for a part of its 4p."""
     if request.band_range:
         return request.band_range[0] - 1
-    return count_semicore(survey, filling) if request.exclude_semicore else 0
+    if request.exclude_semicore is not None or request.num_bands:
+        return count_semicore(survey, filling) if request.exclude_semicore else 0
+    only_deep = False
+    for wish in wishes:
+        element = element_of(wish.label)
+        size, valence = wish.size(survey.spinors) // (1 + survey.spinors), valence_shells(element)
+        if set(wish.shells) - set(valence) or size > len(valence) ** 2:
+            return 0
+        # An anion's s shell can lie below a cation's semicore, and be counted in its place.
+        only_deep |= has_deep_s(element) and ("s" in wish.shells or (not wish.shells and size != 3))
+    return count_semicore(survey, filling, _top_of_filled(filling) - DEEPEST_S if only_deep else None)

@@ -61,6 +61,30 @@ def test_spinors_count_both_spins_and_two_spins_each_get_the_shells():
     assert [chosen.num_wann for chosen in shells("Si:p", both)] == [6, 6]
 
 
+@pytest.mark.parametrize(
+    ("sites", "request_", "first"),
+    [
+        ("Ba:d", {}, 5),
+        ("O:p", {}, 5),
+        ("O:sp", {}, 2),
+        ("O:4", {}, 2),
+        ("O:d", {}, 1),
+        ("O:p", {"exclude_semicore": False}, 1),
+    ],
+)
+def test_semicore_bands_are_left_out_where_no_named_shell_can_be_among_them(sites, request_, first):
+    # Ba 5s, then the 2s of three oxygens, which a count of four semicore bands takes for Ba 5p.
+    levels = [-36, -18, -18, -18, -10, -10, -10, *[-1] * 9, 4]
+    oxide = Survey(
+        spectra=[Spectrum(np.array([[levels]], float))],
+        states=[16],
+        fermi_energy=1,
+        orbitals=count_orbitals([("Ba", 10), *[("O", 6)] * 3]),
+        labels=["Ba", "O", "O", "O"],
+    )
+    assert shells(sites, oxide, **request_)[0].first_band == first
+
+
 def test_a_range_of_as_many_bands_as_functions_must_be_isolated():
     assert not shells("Si:2", band_range=[1, 4])[0].is_named
     with pytest.raises(NotIsolatedError):
