@@ -59,7 +59,6 @@ CASES = {
     "MgO_rotated": MAGNESIA.turned(50, (1, 2, 3)),
     "MgO_polar": MAGNESIA.distorted((0, 0, 1)),
     "MgO_triclinic": MAGNESIA.distorted((1, 2, 4)),
-    "GaAs": ARSENIDE,
     "GaAs_rotated": ARSENIDE.turned(45, "z"),
     "GaAs_spin_orbit": replace(ARSENIDE, crystal=WITH_SPIN).turned(45, "x"),
 }

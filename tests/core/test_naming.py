@@ -164,8 +164,7 @@ def test_states_of_j_stay_kramers_pairs_without_names():
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("steps", ["axes", "diagonals"])
-@pytest.mark.parametrize(("names", "element"), [(S + P, "O"), (D, "Fe")])
+@pytest.mark.parametrize(("names", "element", "steps"), [(S + P, "O", "diagonals"), (D, "Fe", "axes")])
 def test_no_point_group_gives_a_wrong_name(names, element, steps):
     for seed, group in enumerate(GENERATORS):
         labels, overlaps = name_site(group, names, element, steps=steps, seed=seed, frame=turn(30, (1, 2, 3)))

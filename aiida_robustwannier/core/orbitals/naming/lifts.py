@@ -114,11 +114,12 @@ class Lifts:
 
     def _weigh_lowest(self) -> None:
         """The lowest state at Γ has no nodes, so the operations act only on its spin."""
-        placement, mesh, unitary = self.placement, self.placement.overlaps.mesh, ~self.reverses
+        placement, unitary = self.placement, ~self.reverses
         marks = placement.overlaps.landmarks and placement.overlaps.landmarks.within(placement.gauge)
         if marks is None or marks.lowest is None or marks.lowest.shape[1] != self.spins.shape[-1]:
             return
         # These are the parts of exp(ib·r) times that state in our functions, and D takes those of b to gb.
+        mesh = placement.overlaps.mesh
         vectors = marks.steps / mesh.shape
         centred = np.exp(2j * np.pi * (mesh.origin + vectors) @ placement.positions.T)
         parts = adjoint(marks.lowest * centred[:, None])

@@ -32,10 +32,10 @@ def choose_signs(
     """Return the sign for each orbital of each site, which is the same on equivalent sites."""
     signs = {index: np.ones(len(one.representations)) for index, one in functions.items()}
     subjects = [one for one in subjects if functions[one.index].has_shapes]
-    total, owners = sum(len(functions[one.index].levels) for one in subjects), {}
-    if total < 2:
+    if (total := sum(len(functions[one.index].levels) for one in subjects)) < 2:
         return signs
     rows = iter(np.eye(total))
+    owners: dict[int, np.ndarray] = {}
     for subject in subjects:
         sizes = [level.stop - level.start for level in functions[subject.index].levels]
         levels = np.repeat([next(rows) for _ in sizes], sizes, axis=0)
