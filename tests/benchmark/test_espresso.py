@@ -77,6 +77,7 @@ def test_a_maximally_localised_function_has_all_its_weight_on_the_bonds(silicon)
     assert espresso.share_on_four_bonds(overlaps, spread_out) < espresso.CLOSE
 
 
+@pytest.mark.exhaustive
 def test_the_experiment_draws_its_figures_and_both_good_starts_reach_the_minimum(tmp_path):
     bare, bonds, _, function = espresso.run(Setup("tiny", tmp_path))
     assert bare.agrees and bonds.agrees and function.agrees

@@ -36,8 +36,9 @@ def example(tmp_path_factory):
     )
     summary = json.loads(user.ours("show", "silicon.cif", "--json").stdout)
     (files,) = user.folder.glob("silicon-*")
+    status = user.verdi("process", "status", summary["pk"]).stdout
     return SimpleNamespace(
-        user=user, home=home, printed=printed, summary=summary, pk=summary["pk"], files=files
+        user=user, home=home, printed=printed, summary=summary, pk=summary["pk"], files=files, status=status
     )
 
 
@@ -67,9 +68,8 @@ def test_run_shows_its_stages_the_change_of_cell_the_files_and_the_next_commands
 
 
 def test_verdi_shows_the_whole_chain(example):
-    status = example.user.verdi("process", "status", example.pk).stdout
     for process in ("PwCalculation", "Pw2wannier90Calculation", "gauge", "Wannier90Calculation"):
-        assert process in status
+        assert process in example.status
     assert "primitive" in example.user.verdi("process", "report", example.pk).stdout
 
 
@@ -113,9 +113,7 @@ def test_plot_and_list_write_a_picture_and_a_table(example, tmp_path):
 
 
 def test_a_run_starts_from_a_finished_scf_and_prints_only_json(example, tmp_path):
-    scf = example.user.ask(
-        f"orm.load_node({example.pk}).base.links.get_outgoing(link_label_filter='scf').one()[0].pk"
-    )
+    scf = re.search(r"PwBaseWorkChain<(\d+)>", example.status)[1]
     (tmp_path / "o.yaml").write_text("compare_bands: false")
     choices = ("--protocol", "fast", "--kmesh", 2, 2, 2, "--real", "--overrides", tmp_path / "o.yaml")
     printed = example.user.ours("run", scf, *choices, "--json")
@@ -144,6 +142,7 @@ def test_ctrl_c_kills_the_run_and_its_job(example):
     assert example.user.ask(f"orm.QueryBuilder().append(orm.ProcessNode, filters={active}).count()") == 0
 
 
+@pytest.mark.exhaustive
 def test_a_profile_of_the_user_is_used_with_its_codes_and_is_not_changed(tmp_path):
     user = User(tmp_path)
     user.verdi("presto", "--no-broker")

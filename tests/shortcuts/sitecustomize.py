@@ -3,6 +3,7 @@
 A throw-away profile need not survive a power cut, so nothing waits for the disk.
 """
 
+import atexit
 import gc
 import os
 import sqlite3
@@ -20,3 +21,5 @@ sqlite3.connect = sqlite3.dbapi2.connect = connect
 os.fsync = lambda _: None
 # With AiiDA loaded, searching for garbage as often as Python would takes a fifth of the time.
 gc.set_threshold(50_000)
+# The last search, at the exit, would take a second.
+atexit.register(gc.freeze)

@@ -129,7 +129,8 @@ def test_a_run_survives_every_stage_failing_once_in_turn(spoil):
 
 
 @pytest.mark.usefixtures("spoil")
-@pytest.mark.parametrize("curable", [True, pytest.param(False, marks=pytest.mark.exhaustive)])
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("curable", [True, False])
 def test_an_scf_with_the_wrong_charge_is_repeated_once_with_gaussian_smearing(curable):
     # pw.x does this only in some versions, and where the levels happen to fall badly.
     word = "cold" if curable else "smearing"

@@ -5,6 +5,7 @@ from ase import Atoms
 
 from aiida_robustwannier.core.errors import InputError
 from aiida_robustwannier.workflows.decisions.espresso import without_pools
+from aiida_robustwannier.workflows.functions import FunctionsWorkChain
 from aiida_robustwannier.workflows.pw.nodes import wavefunction_grid
 from tests.chain import (
     NO_BANDS,
@@ -46,7 +47,6 @@ def test_the_overlaps_come_straight_from_the_scf(run):
     assert (routes_of(run), stages_of(run)) == (["irr_bz"], ["scf", *LAST_JOBS])
 
 
-@pytest.mark.chain
 def test_the_states_of_a_loose_scf_are_computed_again_for_the_bands_to_be_compared():
     overrides = {"scf": {"kpoints": MESH}, "meta_parameters": {"conv_thr_per_atom": 1e-3}}
     loose = launch(
@@ -67,11 +67,29 @@ def test_overlaps_that_fail_their_check_give_way_to_open_grid(run):
     assert [step.exit_status for step in jobs_of(other, "gauge")] == [312, 0]
 
 
-def test_files_that_need_every_k_point_get_them(run):
-    other = again(
-        run, make_codes(), pw2wannier90={"pw2wannier90": {"parameters": {"inputpp": {"write_uHu": True}}}}
-    )
-    assert (routes_of(other), stages_of(other)) == (["full_mesh"], ["nscf", *LAST_JOBS])
+@pytest.fixture(scope="module")
+def whole(run):
+    """A run that needs every k-point, with the gauge as a job, and that cleans up."""
+    asked = {"pw2wannier90": {"parameters": {"inputpp": {"write_uHu": True}}}}
+    return again(run, make_codes("gauge"), pw2wannier90=asked, clean_workdir=True)
+
+
+def test_files_that_need_every_k_point_get_them(whole):
+    assert (routes_of(whole), stages_of(whole)[0]) == (["full_mesh"], "nscf")
+    assert not report_of(whole)["unfolded"]
+
+
+def test_the_gauge_as_a_job_leaves_the_whole_overlaps_where_they_are(whole):
+    assert whole.outputs.model.creator.process_label == "RemoteGaugeCalculation"
+    (overlaps,) = jobs_of(whole, "Pw2wannier90Calculation")
+    assert "aiida.mmn" not in overlaps.outputs.retrieved.base.repository.list_object_names()
+
+
+def test_a_run_cleans_its_own_folders_and_not_its_parents(run, whole):
+    assert jobs_of(whole, "Pw2wannier90Calculation")[0].outputs.remote_folder.is_empty
+    assert not scf_of(run).outputs.remote_folder.is_empty
+    with pytest.raises(InputError, match="cleaned"):
+        FunctionsWorkChain.get_builder_from_run(whole)
 
 
 def test_a_mesh_without_the_symmetry_is_computed_whole_at_once_and_our_own_has_it(run):

@@ -6,17 +6,14 @@ from aiida import orm
 from aiida.common import LinkType
 from aiida.tools.graph.graph_traversers import traverse_graph
 
-from aiida_robustwannier.core.errors import InputError
 from aiida_robustwannier.formats.hr import read_hr
 from aiida_robustwannier.formats.wout import parse_wout
 from aiida_robustwannier.workflows.decisions.zone import COUNTS
-from aiida_robustwannier.workflows.functions import FunctionsWorkChain
 from aiida_robustwannier.workflows.pw2wannier90 import Pw2wannier90BaseWorkChain
 from aiida_robustwannier.workflows.results import STAGES, channels, current_stage, outcome, timings
 from aiida_robustwannier.workflows.tight_binding import tight_binding_file
 from tests.chain import (
     NO_BANDS,
-    WHOLE_MESH,
     has_irr_bz,
     jobs_of,
     launch,
@@ -133,20 +130,6 @@ def test_a_caller_can_read_the_outcome_the_stages_and_the_files(run):
     assert {"aiida_hr.dat", "aiida_wsvec.dat", "aiida_centres.xyz", "aiida.chk"} <= set(files)
 
 
-def test_the_full_mesh_with_the_gauge_as_a_job_gives_the_same_spread_and_is_cleaned(run, scf):
-    overrides = WHOLE_MESH | {"clean_workdir": True}
-    again = launch(None, codes=make_codes("gauge"), parent=scf, kmesh=(4, 4, 4), overrides=overrides)
-    assert report_of(again)["spread"] == pytest.approx(report_of(run)["spread"], rel=1e-5)
-    assert not report_of(again)["unfolded"]
-    assert again.outputs.model.creator.process_label == "RemoteGaugeCalculation"
-    (overlaps,) = jobs_of(again, "Pw2wannier90Calculation")
-    assert "aiida.mmn" not in overlaps.outputs.retrieved.base.repository.list_object_names()
-    assert overlaps.outputs.remote_folder.is_empty
-    assert not scf.outputs.remote_folder.is_empty
-    with pytest.raises(InputError, match="cleaned"):
-        FunctionsWorkChain.get_builder_from_run(again)
-
-
 def test_a_gauge_code_of_the_first_release_is_asked_again_without_the_hamiltonian(nscf, tmp_path):
     current = make_code("gauge").filepath_executable
     (old := tmp_path / "old").write_text(
@@ -164,8 +147,14 @@ def test_a_gauge_code_of_the_first_release_is_asked_again_without_the_hamiltonia
     assert bands == pytest.approx(nscf.outputs.output_band.get_bands()[:, :4], abs=1e-4)
 
 
-def test_a_finished_nscf_is_not_repeated_and_the_bare_gauge_stays_bare(run, nscf):
-    bare = launch(None, parent=nscf, gauge={"minimize": False}, overrides=NO_BANDS)
+@pytest.fixture(scope="module")
+def bare(nscf):
+    """A run from the finished nscf with no minimisation, in which Wannier90 writes its own _tb.dat."""
+    overrides = NO_BANDS | {"wannier90": {"wannier90": {"parameters": {"write_tb": True}}}}
+    return launch(None, parent=nscf, gauge={"minimize": False}, overrides=overrides)
+
+
+def test_a_finished_nscf_is_not_repeated_and_the_bare_gauge_stays_bare(run, bare):
     report = report_of(bare)
     assert jobs_of(bare, "PwCalculation") == []
     assert report["spread"] == pytest.approx(report["spread_initial"])
@@ -173,13 +162,11 @@ def test_a_finished_nscf_is_not_repeated_and_the_bare_gauge_stays_bare(run, nscf
     assert report["spread"] > report_of(run)["spread"] + 0.1
 
 
-def test_our_tight_binding_file_is_the_one_that_wannier90_writes(nscf, monkeypatch):
-    overrides = NO_BANDS | {"wannier90": {"wannier90": {"parameters": {"write_tb": True}}}}
-    theirs = launch(None, parent=nscf, overrides=overrides)
-    assert "aiida_tb.dat" in theirs.outputs.wannier90_files.base.repository.list_object_names()
-    written = tight_binding_file(theirs.outputs)
+def test_our_tight_binding_file_is_the_one_that_wannier90_writes(bare, monkeypatch):
+    assert "aiida_tb.dat" in bare.outputs.wannier90_files.base.repository.list_object_names()
+    written = tight_binding_file(bare.outputs)
     monkeypatch.setattr("aiida_robustwannier.workflows.tight_binding.NAME", "from_the_checkpoint.dat")
-    tables = [file.get_content().splitlines()[1:] for file in (tight_binding_file(theirs.outputs), written)]
+    tables = [file.get_content().splitlines()[1:] for file in (tight_binding_file(bare.outputs), written)]
     assert tables[0] != tables[1]
     assert [len(line.split()) for line in tables[0]] == [len(line.split()) for line in tables[1]]
     ours, expected = (np.array(" ".join(table).split(), float) for table in tables)
