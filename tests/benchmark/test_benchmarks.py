@@ -15,9 +15,10 @@ from pages import wannier90_version
 
 from aiida_robustwannier.core.mesh import Mesh
 from aiida_robustwannier.core.spread import measure_spread
-from aiida_robustwannier.models import haldane
+from aiida_robustwannier.formats.seedname import write_seedname
+from aiida_robustwannier.models import PlaneWave, haldane
 
-from . import chain, compare, endurance, plain, routes, scaling
+from . import chain, compare, endurance, fitting, plain, routes, scaling
 from .cases import Case, fold
 from .crystals import write_pseudos
 from .measure import Run
@@ -86,6 +87,17 @@ def test_a_case_that_fails_is_reported_and_stops_no_other(cases, tmp_path):
     result = invoke(compare, tmp_path / "work", cases)
     assert result.exit_code == 1
     assert "chern failed" in result.stdout and row(result.stdout, "si")["bands"] == "4"
+
+
+@pytest.mark.exhaustive
+def test_the_fit_is_timed_without_writing_beside_the_case(tmp_path):
+    (case := tmp_path / "honeycomb").mkdir()
+    overlaps = PlaneWave({(1, 0): -2.0, (0, 1): -2.0}, 3 * np.eye(2), 4, 80).overlaps((6, 6), isolated=False)
+    window = {"num_wann": 1, "dis_froz_max": float(overlaps.energies[:, 0].mean())}
+    files = write_seedname(case / "x", overlaps, parameters=window)
+    cells = row(invoke(fitting, tmp_path / "work", case / "x").stdout, "honeycomb")
+    assert (cells["mesh"], cells["bands"]) == ("6×6×1", "4→1")
+    assert set(case.iterdir()) == set(files)
 
 
 def test_files_that_are_not_ours_are_refused_and_kept(tmp_path):
