@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from .entangled.windows import find_windows
@@ -14,7 +12,7 @@ from .interpolation.hamiltonian import Hamiltonian, Replicas
 from .interpolation.intruders import lets_band_in, push_out
 from .interpolation.symmetry_error import record_symmetry_error
 from .numerics.linalg import adjoint, from_eigenbasis
-from .options import Options
+from .options import Options, with_windows
 from .overlaps import Overlaps
 from .result import Result
 
@@ -42,7 +40,7 @@ def make_hamiltonian(overlaps: Overlaps, result: Result, options: Options | None
     options, gauge, report = options or Options(), result.gauge, result.report
     if overlaps.energies is None:
         raise InputError("the Hamiltonian needs the band energies; provide the .eig file")
-    options = replace(options, **report.windows or {})
+    options = with_windows(options, report.windows or {})
     size, (cell, centres) = gauge.shape[-1], result.locate(overlaps.cell)
     on_mesh = from_eigenbasis(adjoint(gauge), overlaps.energies)
     replicas, report.fitted = Replicas(overlaps.mesh, cell, centres, size), False

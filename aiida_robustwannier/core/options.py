@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 from .declaration import COUNT, ENERGY, SWITCH, Declaration, Kind, choice
 from .errors import InputError
@@ -61,3 +63,8 @@ class Options(GaugeChoices):
 
     def __post_init__(self) -> None:
         self.check()
+
+
+def with_windows(options: Options, edges: Mapping[str, Any]) -> Options:
+    """Return the options with some of the `WINDOWS` set anew."""
+    return replace(options, **edges)

@@ -20,12 +20,12 @@ class Wish(NamedTuple):
     label: str
     shells: str
     """A letter for each shell; empty where only the count is given."""
-    count: int
-    """The functions on an atom, both spins counted. It is 0 where shells are given."""
+    functions: int
+    """Those on an atom, both spins counted. It is 0 where shells are given."""
 
     def size(self, spinors: bool) -> int:
         """Return the number of functions on each atom."""
-        return self.count or (1 + spinors) * sum(2 * SHELLS.index(shell) + 1 for shell in self.shells)
+        return self.functions or (1 + spinors) * sum(2 * SHELLS.index(shell) + 1 for shell in self.shells)
 
 
 def parse_wishes(text: str) -> list[Wish] | None:
@@ -53,9 +53,9 @@ def assign_wishes(wishes: Sequence[Wish], labels: Sequence[str], spinors: bool) 
         if wish not in assigned:
             known = ", ".join(dict.fromkeys(labels))
             raise InputError(f"the option sites names {wish.label}, but the atoms are {known}; name those")
-        if spinors and wish.count % 2:
+        if spinors and wish.functions % 2:
             raise InputError(
-                f"the option sites asks for {wish.count} functions on {wish.label}, but spinors come in "
-                f"pairs; count both spins, as in {wish.label}:{2 * wish.count}"
+                f"the option sites asks for {wish.functions} functions on {wish.label}, but spinors come in "
+                f"pairs; count both spins, as in {wish.label}:{2 * wish.functions}"
             )
     return assigned

@@ -99,8 +99,14 @@ def test_the_valence_bands_of_silicon_go_on_its_bonds():
 
 def test_those_of_a_polar_crystal_go_on_its_anion_as_a_single_and_a_triple_level():
     report = place(semiconductor("InAs"), real=True)
-    assert len(set(column(report, "atom")) - {None}) == 1 and None not in column(report, "atom")
+    assert column(report, "element") == ["As"] * 4
     assert np.diff(sorted(column(report, "energy"))) == pytest.approx([7, 0, 0], rel=0.3, abs=1e-9)
+
+
+def test_bonds_can_be_put_on_the_cation_too_but_with_a_warning():
+    overlaps = semiconductor("InAs")
+    assert not place(overlaps, "As:4").warnings
+    assert "not their orbitals" in place(overlaps, "In:4").warnings[0]
 
 
 def test_a_shifted_mesh_keeps_fewer_operations_and_the_report_says_so():

@@ -27,6 +27,8 @@ from .search import Found, Method, Search
 
 # In eV. The average over the group may move a band by this much without a word.
 LARGEST_SHIFT = 2e-3
+# The orbitals of an atom have less than this many times the spread of their hybrids.
+WIDEST = 2.0
 
 
 def place_functions(
@@ -94,9 +96,14 @@ def _place(search: Search, wishes: Sequence[Wish | None]) -> Result:
     if found.options != search.options:
         edges = {name: getattr(found.options, name) for name in WINDOWS}
         report.windows = {name: edge for name, edge in edges.items() if edge is not None}
-    report.warnings += [*list_warnings(report, search.options), *_doubt_average(found)]
+    report.warnings += [
+        *list_warnings(report, search.options),
+        *_doubt_width(search, spread.total),
+        *_doubt_average(found),
+    ]
+    history = [*minimum.history, spread.total]
     obstructions = [] if search.is_entangled else search.least_spread.obstructions
-    return Result(gauge, report, obstructions, minimum.history, (found.placement.action.mixed(mixing),))
+    return Result(gauge, report, obstructions, history, (found.placement.action.mixed(mixing),))
 
 
 def _find_invariants(search: Search, rotated: Overlaps) -> Report:
@@ -133,6 +140,17 @@ def _list_orbitals(found: Found) -> list[Orbital]:
                 )
             )
     return orbitals
+
+
+def _doubt_width(search: Search, spread: float) -> list[str]:
+    """Warn where symmetry allows the named atoms, but the bands lie on their neighbours."""
+    least = None if search.is_entangled or not search.options.wishes else search.least_spread.report.spread
+    if not least or spread < WIDEST * least:
+        return []
+    return [
+        f"These functions have {spread / least:.1f} times the least spread, so they lie mostly off the named "
+        "atoms and are not their orbitals; sites auto finds tighter ones."
+    ]
 
 
 def _doubt_average(found: Found) -> list[str]:

@@ -14,7 +14,7 @@ from ..entangled.windows import Windows
 from ..errors import ChernError, NotContinuousError
 from ..localization.minimize import Progress
 from ..localization.search import Candidate, judge
-from ..options import WINDOWS, Options
+from ..options import WINDOWS, Options, with_windows
 from ..overlaps import Overlaps
 from ..result import Result
 from ..shells import Wish
@@ -153,7 +153,7 @@ class Search:
         if wishes and self.finds_windows:
             if (edges := windows_around(np.asarray(overlaps.energies), windows.outer, modes)) is None:
                 return None
-            options = nudge_edges(overlaps, replace(options, **edges))
+            options = nudge_edges(overlaps, with_windows(options, edges))
             windows = symmetric_windows(overlaps, self.group, options, self.size)
         elif self.is_entangled:
             options = nudge_edges(overlaps, options)

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..entangled.time_reversal import DEGENERATE
 from ..entangled.windows import Windows, find_windows
 from ..numerics.linalg import polar
-from ..options import WINDOWS, Options
+from ..options import WINDOWS, Options, with_windows
 from ..overlaps import Overlaps
 from ..symmetry.space_group import SpaceGroup
 
@@ -39,7 +37,7 @@ def nudge_edges(overlaps: Overlaps, options: Options) -> Options:
             after = np.searchsorted(energies, trials)
             gaps = np.diff(energies, prepend=-np.inf, append=np.inf)[after]
             moved[name] = float(trials[gaps.clip(None, DEGENERATE / 4).argmax()])
-    return replace(options, **moved)
+    return with_windows(options, moved)
 
 
 def symmetric_windows(overlaps: Overlaps, group: SpaceGroup, options: Options, size: int) -> Windows:
@@ -117,4 +115,4 @@ def _breaks_symmetry(overlaps: Overlaps, group: SpaceGroup, top: np.ndarray) -> 
             index, sign = overlaps.stencil.route(steps[b])[0]
             for given, turned in zip((ahead, behind), (ahead, behind)[::sign], strict=True):
                 cut |= np.abs(turned[index, images] - given[b]) > EQUIVALENT
-    return cut[stars].any(axis=0)
+    return np.logical_or.reduce(cut[stars])
