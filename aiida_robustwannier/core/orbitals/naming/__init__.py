@@ -8,7 +8,7 @@ import numpy as np
 
 from ...numerics.linalg import polar
 from ..action import Placement
-from .functions import find_functions
+from .field import find_functions
 from .labels import Label
 from .levels import along_exchange
 from .lifts import Lifts

@@ -7,15 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ...numerics.linalg import adjoint, polar
+from ...numerics.linalg import adjoint
 from ...shells import SHELLS
-from .harmonics import NAMES, members, on_shells
+from .harmonics import NAMES, members, on_shells, trace_spin, with_spin
 from .labels import NAMED, Label, agree, by_shell, sort_orbitals
-from .levels import align, kramers_pairs, real_basis, split_levels
+from .levels import align
 from .lifts import Lifts
-from .mulliken import character_table
-from .readings import Reading, Subject, Verdict
-from .shapes import with_spin
+from .readings import Reading
 
 # The spin's frame may be free to turn about an axis whose squared sine with z is below this.
 ALONG_Z = 0.02
@@ -103,70 +101,6 @@ class Functions:
         places = [(n, n * self.spins + spin) for n in order for spin in range(self.spins)]
         labels = [Label(self.representations[n], shells_told[n], names[n], spins[i]) for n, i in places]
         return (self.vectors * signs.repeat(self.spins))[:, [i for _, i in places]], labels
-
-
-def find_functions(subject: Subject, verdict: Verdict) -> Functions:
-    """Return the eigenstates of the site's block, or for spinors of its part that does not act on spin."""
-    placement, block, lifts = subject.placement, subject.site.functions, subject.lifts
-    turns, action = placement.group.cartesian[subject.operations], verdict.actions[0]
-    free_axes = (turns * np.linalg.det(turns)[:, None, None])[~subject.reverses].mean(axis=0)
-    reversal = None if subject.reversal is None else action[subject.reversal]
-    energy = subject.moments.radii if placement.hamiltonian is None else placement.hamiltonian[block, block]
-    # A real orbital also has the symmetry of those operations that need time reversal for its spin.
-    acting = ~subject.reverses | (lifts.spinors and reversal is None)
-    table, spins = character_table(turns[acting]), lifts.spins.shape[-1]
-    if lifts.spinors:
-        frame = _product_frame(verdict.readings[0]) if verdict.readings else None
-        if frame is None:
-            states = kramers_pairs(energy, reversal)
-            return Functions(states, [], [None] * len(states), verdict.readings, verdict.explained, free_axes)
-        harmonics = lifts.harmonics[subject.operations[acting]]
-        on_orbitals = {shells: on_shells(harmonics, shells) for shells, _ in verdict.readings}
-        parts = {shells: np.tensordot(table.projectors, x, 1) for shells, x in on_orbitals.items()}
-        projectors = np.array(
-            [fit @ with_spin(parts[shells], np.eye(2)) @ adjoint(fit) for shells, fit in verdict.readings]
-        )
-        shells, fit = verdict.readings[0]
-        matrices = fit @ with_spin(on_orbitals[shells], np.eye(2)) @ adjoint(fit)
-    else:
-        frame = np.eye(len(energy)) if reversal is None else real_basis(reversal)
-        projectors = np.array([np.tensordot(table.projectors, x[acting], 1) for x in verdict.actions])
-        matrices = action[acting]
-
-    def orbital_part(operators: np.ndarray) -> np.ndarray:
-        part = trace_spin(adjoint(frame) @ operators @ frame, spins)
-        return part.real if subject.has_real_orbitals else part
-
-    if placement.hamiltonian is None and verdict.readings:
-        shells, fit = verdict.readings[0]
-        energy = energy + (fit * members(shells).repeat(spins)) @ adjoint(fit)
-    matrices, projectors = orbital_part(matrices), orbital_part(projectors)
-    field = (matrices @ orbital_part(energy) @ adjoint(matrices)).mean(axis=0)
-    levels = split_levels(field, np.tensordot(np.arange(len(table.symbols)), projectors[0], 1))
-    orbitals, ends = np.hstack(levels), np.cumsum([level.shape[1] for level in levels]).tolist()
-    weights = (orbitals.conj() * (projectors @ orbitals)).real.sum(axis=-2)
-    return Functions(
-        frame @ with_spin(orbitals, np.eye(spins)),
-        [slice(*pair) for pair in zip([0, *ends], ends, strict=False)],
-        agree(weights, table.symbols),
-        verdict.readings,
-        verdict.explained,
-        free_axes,
-    )
-
-
-def _product_frame(reading: Reading) -> np.ndarray | None:
-    """Return the functions nearest to real orbitals times spin, or None if they are states of j instead."""
-    count = len(reading.matrix) // 2
-    shares, orbitals = np.linalg.eigh(trace_spin(adjoint(reading.matrix) @ reading.matrix, 2).real)
-    if shares[-count] < NAMED:
-        return None
-    return polar(reading.matrix @ with_spin(orbitals[:, -count:], np.eye(2)))
-
-
-def trace_spin(matrices: np.ndarray, spins: int) -> np.ndarray:
-    """Return the part of matrices between orbitals times spins that does not act on spin."""
-    return np.mean([matrices[..., spin::spins, spin::spins] for spin in range(spins)], axis=0)
 
 
 def _owners(shells: str) -> np.ndarray:

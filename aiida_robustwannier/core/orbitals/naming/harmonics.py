@@ -62,6 +62,17 @@ def rotate_spin(rotations: np.ndarray, reverses: np.ndarray) -> np.ndarray:
     return np.where(reverses[:, None, None], spins @ SPIN_FLIP, spins)
 
 
+def with_spin(orbital: np.ndarray, spin: np.ndarray) -> np.ndarray:
+    """Return the Kronecker products of stacks of matrices, with spin as the fastest index."""
+    full = orbital[..., :, None, :, None] * spin[..., None, :, None, :]
+    return full.reshape(*full.shape[:-4], full.shape[-4] * full.shape[-3], -1)
+
+
+def trace_spin(matrices: np.ndarray, spins: int) -> np.ndarray:
+    """Return the part of matrices between orbitals times spins that does not act on spin."""
+    return np.mean([matrices[..., spin::spins, spin::spins] for spin in range(spins)], axis=0)
+
+
 @cache
 def multipoles() -> tuple[np.ndarray, np.ndarray]:
     """Return ⟨Y|n_i|Y'⟩ (3, 16, 16) and ⟨Y|n_i n_j|Y'⟩ (3, 3, 16, 16), for the direction n."""

@@ -60,4 +60,5 @@ def align(content: np.ndarray) -> np.ndarray:
         weights = (np.abs(rest) ** 2).sum(axis=1)
         chosen.append(best := int((weights > (1 - TIE) * weights.max()).argmax()))
         rest = rest - np.outer(rest @ rest[best].conj(), rest[best]) / weights[best]
-    return adjoint(polar(content[sorted(chosen)]))
+    left, _, right = np.linalg.svd(content[sorted(chosen)])
+    return adjoint(left @ right)

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...shells import element_of
 from ..action import Placement
-from .harmonics import on_shells
+from .harmonics import on_shells, with_spin
 from .hypotheses import FAR_FETCHED, Hypothesis, list_hypotheses
 from .lifts import Lifts
-from .shapes import Fits, find_intertwiners, fit_shapes, measure_moments, with_spin
+from .shapes import Fits, find_intertwiners, fit_shapes, measure_moments
 
 # No lift pays more than this for one site, whose functions may be no harmonics at all.
 UNEXPLAINED = 0.5

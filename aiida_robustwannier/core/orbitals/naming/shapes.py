@@ -12,7 +12,7 @@ import numpy as np
 
 from ...numerics.linalg import adjoint, from_eigenbasis, random_matrices
 from ...stencil import Stencil
-from .harmonics import members, multipoles
+from .harmonics import members, multipoles, with_spin
 from .hypotheses import Hypothesis
 
 # What the moments leave open keeps its random start, and so shows as a disagreement between the fits.
@@ -64,12 +64,6 @@ def measure_moments(blocks: np.ndarray, stencil: Stencil) -> Moments:
     odd, even = multipoles()
     ideal = np.concatenate([odd, np.tensordot(seen.reshape(-1, 3, 3), even)])
     return Moments(np.concatenate([dipoles, quadrupoles]), ideal, radii)
-
-
-def with_spin(orbital: np.ndarray, spin: np.ndarray) -> np.ndarray:
-    """Return the Kronecker products of stacks of matrices, with spin as the fastest index."""
-    full = orbital[..., :, None, :, None] * spin[..., None, :, None, :]
-    return full.reshape(*full.shape[:-4], full.shape[-4] * full.shape[-3], -1)
 
 
 def find_intertwiners(

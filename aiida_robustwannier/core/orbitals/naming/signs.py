@@ -12,8 +12,8 @@ import numpy as np
 
 from ...numerics.linalg import adjoint
 from ..action import Placement
-from .functions import Functions, trace_spin
-from .harmonics import evaluate
+from .functions import Functions
+from .harmonics import evaluate, trace_spin
 from .readings import Subject
 
 # In eV. A product of measured and ideal moments on one site counts as a hopping this many times as large.
