@@ -64,6 +64,8 @@ def point_group(name):
 class Group:
     cartesian: np.ndarray
     reverses: np.ndarray
+    positions: np.ndarray
+    cell = 20 * np.eye(3)
 
     def __post_init__(self):
         self.rotations, count = self.cartesian.round(9), len(self)
@@ -98,7 +100,8 @@ def name_site(group, names, element, *, steps="all", spinors=False, exchange=0.0
     """Return the labels, and ⟨true orbital, spin|function⟩, for orbitals with those names or coefficients.
 
     `exchange` is a field along z. `frame` turns the group, `field` scales the crystal field, `named` are
-    the user's shells, `levels` replaces the Hamiltonian, and `basis` keeps only some mixtures.
+    the user's shells, `levels` replaces the Hamiltonian, `basis` keeps only some mixtures, and
+    `ligands` are Cartesian.
     """
     rng, frame = np.random.default_rng(seed), more.get("frame", np.eye(3))
     turns = frame @ point_group(group) @ frame.T
@@ -127,7 +130,7 @@ def name_site(group, names, element, *, steps="all", spinors=False, exchange=0.0
     actions[0], atoms = np.eye(mixed.shape[1]), Atoms((element,), np.zeros((1, 3)))
     placement = SimpleNamespace(
         overlaps=SimpleNamespace(spinors=spinors, landmarks=None, stencil=stencil, atoms=atoms),
-        group=Group(turns, reverses),
+        group=Group(turns, reverses, np.vstack([[0, 0, 0], *more.get("ligands", ())]) / 20),
         gauge=actions[0][None],
         sites=[Site(np.zeros(3), element and 0, slice(0, mixed.shape[1]), 0, more.get("named", ""))],
         images=np.zeros((len(turns), 1), int),

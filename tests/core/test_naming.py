@@ -128,6 +128,13 @@ def test_what_the_stencil_cannot_see_has_no_name(group, names, element, steps):
     assert not any(column(name_site(group, names, element, steps=steps)[0], "name"))
 
 
+@pytest.mark.parametrize(("frame", "last"), [(np.eye(3), "dxy"), (turn(8), "dx2-y2")])
+def test_the_ligands_name_the_t2g_of_a_site_without_symmetry(frame, last):
+    names, octahedron = ("dxz", "dyz", last), 2 * np.vstack([frame.T, -frame.T]) + [0.01, 0.02, 0.03]
+    labels, _ = name_site("C1", names, "Ti", steps="axes", ligands=octahedron, field=0, levels=[0, 0.1, 0.2])
+    assert column(labels, "name") == list(names)
+
+
 def test_the_named_shell_and_the_element_settle_a_doubt_but_yield_to_the_shapes():
     for element, named in (("O", ""), ("Ni", "p")):
         assert column(name_site("Oh", P, element, steps="diagonals", named=named)[0], "name") == list(P)

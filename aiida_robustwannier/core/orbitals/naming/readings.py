@@ -12,6 +12,7 @@ from ..action import Placement
 from .harmonics import on_shells, with_spin
 from .hypotheses import FAR_FETCHED, Hypothesis, list_hypotheses
 from .lifts import Lifts
+from .ligands import ligand_orbitals
 from .shapes import Fits, find_intertwiners, fit_shapes, measure_moments
 
 # No lift pays more than this for one site, whose functions may be no harmonics at all.
@@ -130,9 +131,27 @@ class Subject:
             theirs = with_spin(on_shells(turns, hypothesis.shells), spins)
             basis = find_intertwiners(action, theirs, self.reverses, self.rng)
             if basis is not None and (fits := fit_shapes(self.moments, hypothesis, basis, self.rng)):
+                fits = self._prefer_ligand_field(fits, action, theirs)
                 found.append((hypothesis.cost + float(fits.misfits[0]), fits))
                 found.sort(key=lambda pair: pair[0])
         return found
+
+    def _prefer_ligand_field(self, fits: Fits, action: np.ndarray, theirs: np.ndarray) -> Fits:
+        """Moments cannot tell dxy from dx2-y2, so part of a d shell is the ligands' t2g or eg if it fits."""
+        group, spin = self.placement.group, np.eye(self.lifts.spins.shape[-1])
+        if fits.hypothesis[1:] != ("d", "d") or self.site.atom is None:
+            return fits
+        orbitals = ligand_orbitals(
+            group.cell, group.positions - self.site.position, self.site.size // len(spin)
+        )
+        if orbitals is None:
+            return fits
+        chosen = with_spin(orbitals, spin)
+        basis = find_intertwiners(action, chosen.T @ theirs @ chosen, self.reverses, self.rng)
+        narrow = (
+            None if basis is None else fit_shapes(self.moments, fits.hypothesis, basis @ chosen.T, self.rng)
+        )
+        return narrow if narrow and narrow.misfits[0] < fits.misfits[0] + OTHER_SHELLS else fits
 
     def _margin(self, best: Fits) -> float:
         return DOUBT * float(best.misfits[0]) + OTHER_SHELLS * (1 + self.radius)
