@@ -37,7 +37,8 @@ def collect_results(
     η is measured on the file `model` itself, so it holds for what the user takes away. Where the gauge made
     none, Wannier90's Hamiltonian on the nearest replicas is returned as the model.
     `settings` has kmesh, offset, first_band, top_energy, spin (0 or 1) and the warnings so far. For named
-    shells it also has `frozen`, the two edges of the frozen window, either of which may be None.
+    shells it also has `frozen`, the two edges of the frozen window, either of which may be None, and
+    the `reference` energy.
     """
     if HAMILTONIAN not in files.base.repository.list_object_names():
         return ExitCode(InputError.exit_code, f"Wannier90 wrote no {HAMILTONIAN}")
@@ -95,7 +96,7 @@ def _compare(
     reference, theirs = dft[:, settings["first_band"] - 1 :], unfitted.bands(kpoints[:path])
     figures: dict[str, Any]
     if "frozen" in settings.base.attributes.all:
-        figures = measure_in_window(reference, ours, theirs, settings["frozen"], top)
+        figures = measure_in_window(reference, ours, theirs, settings["frozen"], top, settings["reference"])
     else:
         figures = measure_bands(reference, ours, path, top)
         figures["eta_unfitted"] = measure_bands(reference[:path], theirs, path, top)["eta"]

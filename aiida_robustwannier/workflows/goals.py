@@ -46,6 +46,7 @@ def goal_of(inputs: Any, structure: orm.StructureData, entangled: bool) -> Goal:
         may_add_functions=not (request.num_wann or request.bands or choices.split or choices.wishes),
         symmetric=choices.sites is not None,
         second_choices=count_second_choices(request, choices),
+        unfitted_shells=bool(choices.wishes) and not choices.wants_fit,
     )
 
 

@@ -209,6 +209,7 @@ class LocalizeWorkChain(CappedWorkChain):
         if selection.is_named:
             windows = {"dis_froz_max": selection.dis_froz_max} | (made.report.get("windows") or {})
             settings["frozen"] = [windows.get("dis_froz_min"), windows["dis_froz_max"]]
+            settings["reference"] = selection.reference_energy
         model = {"model": made.model} if "model" in made else {}
         if not model and selection.dis_froz_max is not None:
             settings["warnings"] = [*self.ctx.warnings, NOT_FITTED]

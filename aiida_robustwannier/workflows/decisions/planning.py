@@ -59,6 +59,8 @@ class Goal:
     """Every mesh must keep the symmetry, whatever it costs."""
     second_choices: int = 0
     """How often other bands may be tried after a refusal of the sites."""
+    unfitted_shells: bool = False
+    """The model is of named shells, and is left unfitted."""
 
 
 def count_second_choices(request: Request, choices: GaugeChoices) -> int:
@@ -130,6 +132,11 @@ def misses_tolerance(attempt: Attempt, tolerance: float | None) -> bool:
 
 def remedy_for_miss(attempts: Sequence[Attempt], goal: Goal) -> str:
     """Return why the attempts ended above the tolerance, and what the user can do about it."""
+    if goal.unfitted_shells and attempts[-1]["entangled"]:
+        return (
+            "Named shells are not fitted, and converge slowly near the edge of their frozen window. Add "
+            "--fit, which moves the on-site energies, or compare fewer bands with --up-to."
+        )
     if _is_at_floor(attempts, goal):
         return (
             "Refining no longer lowers it. Most likely the DFT bands themselves are that rough, as plane "

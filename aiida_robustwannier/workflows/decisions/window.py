@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.interpolation.band_distance import MEV_PER_EV
 from ...core.interpolation.pairing import differences_between
-from .selection import FROZEN_MARGIN
+from .selection import DEFAULT_UP_TO, FROZEN_MARGIN
 
 NOT_COMPARED = (
     "No band of the model lies in a frozen window below the energy that was asked for, so η is not measured. "
@@ -18,16 +18,19 @@ NOT_COMPARED = (
 
 
 def compared_range(
-    dft: np.ndarray, model: np.ndarray, frozen: Sequence[float | None], top: float | None
+    dft: np.ndarray, model: np.ndarray, frozen: Sequence[float | None], top: float | None, reference: float
 ) -> tuple[float, float]:
     """Return the energies between which bands count: the frozen window, within the bands that are known.
 
-    Where an edge cuts the model's bands, they turn away from the DFT's, and a margin is left.
+    Where an edge cuts the model's bands, they turn away from the DFT's, and a margin is left. Without
+    a `top` they then count as far above the `reference` energy, or their own bottom, as those of any metal.
     """
     low, high = -np.inf if frozen[0] is None else frozen[0], -np.inf if frozen[1] is None else frozen[1]
     margin = min(FROZEN_MARGIN, (high - low) / 4) if high > low else 0.0
     low = low + margin if model.min() < low else max(low, min(dft.min(), model.min()))
-    high -= margin * (model.max() > high)
+    if model.max() > high:
+        high -= margin
+        top = max(reference, low, model.min()) + DEFAULT_UP_TO if top is None else top
     return float(low), float(min(high, dft[:, -1].min(), np.inf if top is None else top))
 
 
@@ -37,9 +40,10 @@ def measure_in_window(
     unfitted: np.ndarray,
     frozen: Sequence[float | None],
     top: float | None,
+    reference: float,
 ) -> dict[str, Any]:
     """Return what `zone.measure_bands` does, with the range and warnings. `unfitted` is on the path."""
-    (low, high), path = compared_range(dft, model, frozen, top), len(unfitted)
+    (low, high), path = compared_range(dft, model, frozen, top, reference), len(unfitted)
     errors = MEV_PER_EV * differences_between(dft, model, low, high)
     on_path, in_zone = (part[~np.isnan(part)] for part in (errors[:path], errors[path:]))
     if not on_path.size:

@@ -11,8 +11,8 @@ OWN = np.array([2.0, 2.2, 2.4]) + 2 * STEPS
 DFT = np.sort(np.hstack([OWN, -3 + STEPS, 4.5 - STEPS, 9 + STEPS]), axis=1)
 
 
-def measure(model, frozen=(1.5, 3.45), top=None, dft=DFT):
-    return measure_in_window(dft, model, model[:15], frozen, top)
+def measure(model, frozen=(1.5, 3.45), top=None, dft=DFT, reference=2.0):
+    return measure_in_window(dft, model, model[:15], frozen, top, reference)
 
 
 def test_foreign_bands_outside_the_frozen_window_do_not_count():
@@ -39,6 +39,12 @@ def test_an_isolated_group_counts_whole():
     figures = measure(OWN + 0.001 * STEPS, (1.5, 5), dft=np.hstack([STEPS - 3, OWN, 9 + STEPS]))
     assert (figures["weight"], figures["weight_zone"]) == (45, 18)
     assert figures["eta_zone"] > figures["eta"]
+
+
+def test_a_wide_window_counts_two_electronvolts_above_the_reference_unless_more_is_asked():
+    wide = np.hstack([5 * OWN, 40 + STEPS])
+    tops = [measure(5 * OWN, (9, 18), top, wide, reference=11)["top_energy"] for top in (None, 16)]
+    assert tops == [13, 16]
 
 
 def test_an_energy_caps_the_range_and_one_that_is_out_of_reach_gets_a_warning():
