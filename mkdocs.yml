@@ -26,6 +26,7 @@ nav:
   - Start:
       - tutorial.md
       - first-run.md
+      - t2g.md
   - Use:
       - screening.md
       - keywords.md

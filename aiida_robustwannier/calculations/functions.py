@@ -16,7 +16,7 @@ from aiida.engine import ExitCode, calcfunction
 from ..core.errors import InputError, RobustWannierError
 from ..core.links.wedge import Wedge
 from ..core.numerics.threads import use_threads
-from ..core.realspace import sum_functions
+from ..core.realspace import peak_of, sum_functions
 from ..formats.chk import read_gauge
 from ..formats.isym import read_isym
 from ..formats.nnkp import with_kpoints
@@ -52,7 +52,7 @@ def draw_functions(
     :param states: The UNK files of the irreducible k-points. They are fetched one at a time, and not stored.
     :param symmetry: A folder with the .isym of the overlaps.
     :param checkpoint: A folder with Wannier90's .chk.
-    :param parameters: Wannier90's keywords for a plot, and `spin`.
+    :param parameters: Wannier90's keywords for a plot, `spin`, and `keep_signs` for functions on sites.
     :param source: A hash of the package's code, for the cache. Leave it as it is.
     """
     functions = orm.FolderData()
@@ -94,9 +94,11 @@ def _draw(
         grid = read_states(0).shape[2:]
         boxes = [plot.box(atoms, grid, centre) for centre in centres[chosen]]
         functions = sum_functions(wedge, mesh, gauge[..., chosen], read_states, grid, boxes, zeros)
+        positive = 0j
         for number, function in zip(chosen, functions, strict=True):
+            positive = positive or (peak_of(function) if keywords.get("keep_signs") else 0j)
             path = scratch / f"{SEEDNAME}_{number + 1:05d}.{'cube' if plot.cube else 'xsf'}"
-            plot.write(path, atoms, function, grid, centres[number])
+            plot.write(path, atoms, function, grid, centres[number], positive)
             yield path
 
 

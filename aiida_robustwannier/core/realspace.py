@@ -68,14 +68,23 @@ def sum_functions(
         yield whole[(slice(None), *map(slice, first, first + box.counts))]
 
 
-def real_picture(function: np.ndarray, component: int | None = None, signed: bool = True) -> np.ndarray:
+def peak_of(function: np.ndarray) -> complex:
+    """Return the value of largest modulus."""
+    return complex(function.flat[np.abs(function).argmax()])
+
+
+def real_picture(
+    function: np.ndarray, component: int | None = None, signed: bool = True, positive: complex = 0
+) -> np.ndarray:
     """Return what Wannier90 plots of a function (components, ...).
 
     That is its real part, once its largest value is made positive. Of a spinor it is the modulus, or that of
-    one `component`, which if `signed` has the sign of the real part.
+    one `component`, which if `signed` has the sign of the real part. Scalar functions with one
+    phase keep their relative signs if all are given the same `positive`, a value of one of them.
     """
     if len(function) == 1:
-        peak = function.flat[np.abs(function).argmax()]
+        peak = peak_of(function)
+        peak *= -1 if (peak * positive.conjugate()).real < 0 else 1
         return (function[0] * np.exp(-1j * np.angle(peak))).real
     if component is None:
         return np.linalg.norm(function, axis=0)

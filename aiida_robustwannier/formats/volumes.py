@@ -79,14 +79,21 @@ class Plot:
         return np.maximum(2 * below, 2 * above - 1).astype(int).tolist()
 
     def write(
-        self, path: Path, atoms: Atoms, function: np.ndarray, grid: tuple[int, ...], centre: np.ndarray
+        self,
+        path: Path,
+        atoms: Atoms,
+        function: np.ndarray,
+        grid: tuple[int, ...],
+        centre: np.ndarray,
+        positive: complex = 0,
     ) -> None:
-        """Write a function (components, ...) that is given in its `box`."""
+        """Write a function (components, ...) that is given in its `box`. `real_picture` takes `positive`."""
         # Importing `ase.io` takes up to half a second, which a run that plots nothing need not pay.
         from ase.io.cube import write_cube
         from ase.io.xsf import write_xsf
 
-        values, steps = real_picture(function, self.component, self.signed), atoms.cell[:] / np.c_[list(grid)]
+        values = real_picture(function, self.component, self.signed, positive)
+        steps = atoms.cell[:] / np.c_[list(grid)]
         origin = self.box(atoms, grid, centre).start @ steps
         with path.open("w") as file:
             if not self.cube:

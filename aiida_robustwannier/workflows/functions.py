@@ -67,6 +67,7 @@ class FunctionsWorkChain(WorkChain):
         pw2wannier90 = stage_beside(wannier90, "pw2wannier90").outputs.remote_folder.creator
         keywords = _plot_keywords(wannier90, file_format, channel)
         if pw2wannier90.inputs.parameters["INPUTPP"].get("irr_bz"):
+            keywords |= {"keep_signs": True} if node.outputs.report.get("orbitals") else {}
             inputs = _irreducible_inputs(pw2wannier90, wannier90, keywords)
             needed = inputs["irreducible"]["symmetry"]
         elif wannier90.computer.uuid == pw2wannier90.computer.uuid:
