@@ -53,12 +53,14 @@ def wells(positions, bands=4):
 
 
 @cache
-def d_shell():
+def d_shell(s_level=-9.0, s_hopping=0.2):
     """t2g bands from 2 to 4.4 eV on a cube, eg bands that cross them from 3.5 on, and an s band far below."""
 
     def hamiltonian(k):
         x, y, z = np.cos(2 * np.pi * k)
-        matrix = np.diag([-9 - 0.2 * (x + y + z), *(3.2 - 0.6 * np.array([x + z, y + z, x + y])), 0, 0])
+        matrix = np.diag(
+            [s_level - s_hopping * (x + y + z), *(3.2 - 0.6 * np.array([x + z, y + z, x + y])), 0, 0]
+        )
         mixing = 3**0.5 / 4 * (x - y)
         matrix[4:, 4:] = 5 * np.eye(2) - np.array([[(x + y) / 4 + z, -mixing], [-mixing, 3 * (x + y) / 4]])
         return matrix
@@ -163,6 +165,18 @@ def test_the_windows_are_put_around_the_named_orbitals(sites, size, frozen, leve
     assert frozen[0] - 0.6 < report.windows["dis_froz_min"] < frozen[0]
     assert frozen[1] < report.windows["dis_froz_max"] < frozen[1] + 0.6
     assert not report.fitted
+
+
+def test_orbitals_that_another_band_runs_through_get_no_frozen_window():
+    report = place(d_shell(4.0, 2.1), "Ti:5", num_wann=5, fermi_energy=5.0)
+    assert sorted(column(report, "energy")) == pytest.approx([3.2] * 3 + [5] * 2, abs=1e-6)
+    assert set(report.windows) == {"dis_win_min", "dis_win_max"}
+
+
+def test_a_refusal_among_many_bands_names_the_sites_of_the_filled_ones():
+    overlaps = semiconductor("Si", 12)
+    with pytest.raises(SitesError, match="filled bands these sites would do: 1 on each of 4 sites off"):
+        wannierize(overlaps, Options(sites="Si:2", num_wann=4, fermi_energy=overlaps.energies[:, 3].max()))
 
 
 def test_a_frozen_window_decides_between_t2g_and_eg():

@@ -43,8 +43,8 @@ def place_functions(
         raise InputError("the option sites needs the minimiser; drop either sites or minimize=False")
     wishes = assign_wishes(options.wishes, overlaps.atoms.symbols, overlaps.spinors) if options.wishes else []
     search = Search(overlaps, find_space_group(overlaps), options, method, rng, progress)
-    if wishes and sum(_counts(wishes, overlaps.spinors)) != search.size:
-        raise explain_refusal(search, wishes)
+    if wishes and (asked := sum(_counts(wishes, overlaps.spinors))) != search.size:
+        raise explain_refusal(search, asked)
     result = _place_groups(search, wishes) if options.split else _place(search, wishes)
     result.report.warnings[:0] = search.group.warnings
     return result
@@ -77,9 +77,9 @@ def _place_groups(search: Search, wishes: Sequence[Wish | None]) -> Result:
 
 def _place(search: Search, wishes: Sequence[Wish | None]) -> Result:
     if not search.is_entangled and any(search.least_spread.report.z2 or []):
-        raise explain_refusal(search, wishes)
+        raise explain_refusal(search)
     if (found := search.on_atoms(wishes) if wishes else search.anywhere()) is None:
-        raise explain_refusal(search, wishes)
+        raise explain_refusal(search)
     overlaps, minimum, mixing = search.overlaps, found.candidate.minimum, found.orientation.mixing
     gauge = minimum.gauge @ mixing
     if overlaps.gamma_only:
@@ -88,7 +88,7 @@ def _place(search: Search, wishes: Sequence[Wish | None]) -> Result:
     spread = measure_spread(rotated, centres=found.placement.positions @ overlaps.cell)
     continuity = check_continuity(rotated, centres=spread.centres)
     if not continuity.continuous:
-        raise explain_refusal(search, wishes)
+        raise explain_refusal(search)
     report = _find_invariants(search, rotated)
     enter_spread(report, spread, spread.centres)
     report.continuous, report.min_overlap, report.converged = True, continuity.min_overlap, minimum.converged

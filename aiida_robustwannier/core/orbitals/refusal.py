@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import replace
 
-from ..errors import SitesError
+import numpy as np
+
+from ..errors import RobustWannierError, SitesError
+from ..groups import SMALLEST_GAP, select_bands
 from ..mesh import format_kpoint
 from ..result import Report
-from ..shells import Wish, element_of
+from ..shells import element_of
 from .search import Found, Search
 
 WITHOUT = "drop the option sites for functions that break the symmetry"
 
 
-def explain_refusal(search: Search, wishes: Sequence[Wish | None]) -> SitesError:
-    """Return the error. Where no functions exist at all, the error of that is raised instead."""
+def explain_refusal(search: Search, asked: int | None = None) -> SitesError:
+    """Return the error. Where no functions exist at all, the error of that is raised instead.
+
+    `asked` is the number of functions that were named, if that is not the number to be made.
+    """
     report, size = Report(), search.size
     if not search.is_entangled:
         known = search.least_spread.report
@@ -25,20 +31,34 @@ def explain_refusal(search: Search, wishes: Sequence[Wish | None]) -> SitesError
             f"reversal; add the bands that cancel it, or {WITHOUT}",
             report,
         )
-    if not wishes:
+    if not search.options.wishes:
         reason = f"no sites were found that hold {size} continuous functions with the crystal's symmetry"
         return SitesError(f"{reason}; {_advise(search)}", report)
-    asked = sum(wish.size(search.overlaps.spinors) for wish in wishes if wish)
     reason = f"the bands hold no symmetric functions {search.options.sites}"
-    if asked != size:
+    if asked is not None:
         reason += f", which are {asked} where num_wann is {size}"
     if search.finds_windows:
         remedy = "name whole shells near the Fermi energy, compute more bands, or let sites be auto"
+        if found := _place_filled(search):
+            remedy += f". For the filled bands these sites would do: {_describe(found)}"
     elif found := search.anywhere():
         remedy = f"these sites would do, and sites auto takes them: {_describe(found)}"
     else:
         remedy = f"nor were other sites found; {_advise(search)}"
     return SitesError(f"{reason}; {remedy}", report)
+
+
+def _place_filled(search: Search) -> Found | None:
+    """Return functions for the bands below the Fermi energy, if a gap lies above them."""
+    top = (search.options.fermi_energy or 0.0) + SMALLEST_GAP
+    filled = (np.asarray(search.overlaps.energies) < top).sum(axis=1)
+    if np.ptp(filled) or not filled[0]:
+        return None
+    bands = select_bands(search.overlaps, slice(int(filled[0])))
+    try:
+        return replace(search, overlaps=bands, options=replace(search.options, num_wann=None)).anywhere()
+    except RobustWannierError:
+        return None
 
 
 def _advise(search: Search) -> str:

@@ -36,6 +36,8 @@ LARGEST_VIOLATION = 0.02
 FROZEN_GAIN = 1.0
 # Without windows a mode pays this many Å² for each eV from the Fermi energy, up to a limit.
 COST_OF_DISTANCE, FURTHEST = 0.35, 10.0
+# In eV. Deeper states are semicore, and pay 1 Å² for each further eV, lest iron's 3p pass for its 4p.
+DEEPEST = 25.0
 
 Method = Callable[[Overlaps, Options], Result]
 
@@ -115,8 +117,9 @@ class Search:
         windows = symmetric_windows(overlaps, self.group, nudge_edges(overlaps, options), self.size)
         penalty = FROZEN_GAIN * ~windows.frozen
         if near_fermi:
-            distances = np.abs(np.asarray(overlaps.energies) - options.fermi_energy)
-            penalty = COST_OF_DISTANCE * distances.clip(None, FURTHEST)
+            depths = options.fermi_energy - np.asarray(overlaps.energies)
+            penalty = COST_OF_DISTANCE * np.abs(depths).clip(None, FURTHEST)
+            penalty += (depths - DEEPEST).clip(0, FURTHEST)
         filtered = FilteredModes(overlaps, windows.outer, penalty, self.rng)
         return Offer(filtered, windows, self.size, overlaps.spinors)
 
@@ -151,7 +154,8 @@ class Search:
         overlaps, options, windows = self.overlaps, self.options, offer.windows
         sites, modes = _lay_out(offer, choice, wishes)
         if wishes and self.finds_windows:
-            if (edges := windows_around(np.asarray(overlaps.energies), windows.outer, modes)) is None:
+            energies, fermi = np.asarray(overlaps.energies), options.fermi_energy or 0.0
+            if (edges := windows_around(energies, windows.outer, modes, fermi)) is None:
                 return None
             options = nudge_edges(overlaps, with_windows(options, edges))
             windows = symmetric_windows(overlaps, self.group, options, self.size)

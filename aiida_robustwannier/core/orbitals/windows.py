@@ -22,8 +22,10 @@ MARGIN = 0.05
 # The shares of a state in the orbitals from which its group of bands is used, the outer window reaches to
 # it, and it may be frozen.
 OWN, NOTABLE, FAITHFUL = 0.5, 0.1, 0.7
-# Orbitals that can freeze a smaller share of their states are not what the bands consist of.
+# A frozen window holds at least this share of the orbitals' states.
 LEAST_FROZEN = 0.05
+# Orbitals without one make up this share of states, and begin within that many eV above the Fermi energy.
+LEAST_FAITHFUL, HIGHEST_START = 0.25, 5.0
 
 
 def nudge_edges(overlaps: Overlaps, options: Options) -> Options:
@@ -54,10 +56,13 @@ def symmetric_windows(overlaps: Overlaps, group: SpaceGroup, options: Options, s
     return Windows(np.where(outer.sum(axis=1, keepdims=True) >= size, outer, windows.outer), windows.frozen)
 
 
-def windows_around(energies: np.ndarray, allowed: np.ndarray, modes: np.ndarray) -> dict[str, float] | None:
+def windows_around(
+    energies: np.ndarray, allowed: np.ndarray, modes: np.ndarray, fermi: float
+) -> dict[str, float] | None:
     """Return the edges of windows that hold the `modes` (nk, bands, n), or None if no bands consist of them.
 
     The outer window is as narrow as they allow, so that the model follows the unfrozen bands too.
+    There is no frozen one where other bands run through all their energies, as the s band of copper does.
     """
     size, shares = modes.shape[-1], _shares(modes)
     own = np.flatnonzero((shares > OWN).any(axis=0))
@@ -71,25 +76,29 @@ def windows_around(energies: np.ndarray, allowed: np.ndarray, modes: np.ndarray)
     outer = allowed & (energies >= low) & (energies <= high)
     if outer.sum(axis=1).min() < size:
         return None
-    faithful = outer & (_shares(modes * outer[..., None]) > FAITHFUL)
+    shares, edges = _shares(modes * outer[..., None]), {"dis_win_min": low, "dis_win_max": high}
+    faithful, count = outer & (shares > FAITHFUL), size * len(energies)
     faithful &= faithful.sum(axis=1, keepdims=True) <= size
-    frozen = _longest_run(energies[faithful], energies[~faithful])
-    if frozen.size < LEAST_FROZEN * size * len(energies):
-        return None
-    bottom, top = _edges(energies, frozen.min(), frozen.max(), outwards=False)
-    return dict(zip(WINDOWS, (low, high, max(bottom, low), min(top, high)), strict=True))
+    for frozen in _runs(energies[faithful], energies[~faithful], LEAST_FROZEN * count):
+        # A foreign band that is below these at one k and above at another crosses them in between.
+        if not np.ptp(((shares < OWN) & (energies < frozen.min())).sum(axis=1)):
+            bottom, top = _edges(energies, frozen.min(), frozen.max(), outwards=False)
+            return edges | {"dis_froz_min": max(bottom, low), "dis_froz_max": min(top, high)}
+    is_enough = faithful.sum() > LEAST_FAITHFUL * count
+    return edges if is_enough and energies[faithful].min() < fermi + HIGHEST_START else None
 
 
 def _shares(modes: np.ndarray) -> np.ndarray:
     return (np.abs(polar(modes)) ** 2).sum(axis=-1)
 
 
-def _longest_run(wanted: np.ndarray, foreign: np.ndarray) -> np.ndarray:
-    """Return the most `wanted` energies that have no `foreign` one among or near them."""
+def _runs(wanted: np.ndarray, foreign: np.ndarray, least: float) -> list[np.ndarray]:
+    """Return the sets of `least` or more `wanted` energies with no `foreign` one near, the fullest first."""
     walls = np.concatenate([[-np.inf], np.sort(foreign), [np.inf]])
     room = np.searchsorted(walls, wanted)
     clear = np.minimum(wanted - walls[room - 1], walls[room] - wanted) > MARGIN
-    return wanted[clear & (room == np.bincount(room[clear], minlength=1).argmax())]
+    counts = np.bincount(room[clear], minlength=1)
+    return [wanted[clear & (room == n)] for n in np.argsort(-counts, kind="stable") if counts[n] >= least]
 
 
 def _edges(energies: np.ndarray, lowest: float, highest: float, *, outwards: bool) -> tuple[float, float]:
