@@ -67,3 +67,11 @@ def test_iron_with_twelve_bands_lacks_its_p_level_at_gamma():
     fileset = read(DATA / LACK_A_LEVEL[0])
     with pytest.raises(SitesError, match=r"at k = \(0, 0, 0\) the outer window lacks a level"):
         wannierize(fileset.overlaps, Options(**fileset.settings, sites="auto"))
+
+
+@pytest.mark.exhaustive
+def test_a_named_shell_keeps_its_names_when_it_is_split():
+    fileset = read(DATA / "irreducible/srtio3")
+    report = wannierize(fileset.overlaps, Options(**fileset.settings, sites="Ti:d,O:p", split=True)).report
+    names = [[orbital["name"] for orbital in group.orbitals] for group in report.groups]
+    assert names == [["pz", "px", "py"] * 3, ["dxz", "dyz", "dxy"], ["dz2", "dx2-y2"]]

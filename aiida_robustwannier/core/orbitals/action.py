@@ -41,7 +41,7 @@ class Site(NamedTuple):
     orbit: int
     """The same for equivalent sites."""
     shells: str
-    """Those that the user named."""
+    """Those that the user named, if they are all here."""
 
     @property
     def size(self) -> int:

@@ -170,30 +170,32 @@ class Search:
         if placement.violation > LARGEST_VIOLATION:
             return None
         orientation = orient(placement)
-        return Found(candidate, placement, orientation, options) if _as_named(sites, orientation) else None
+        if wishes and not _as_named(sites, orientation, wishes):
+            return None
+        return Found(candidate, placement, orientation, options)
 
 
 def _lay_out(offer: Offer, choice: Choice, wishes: Sequence[Wish | None]) -> tuple[list[Site], np.ndarray]:
     """Return the sites, the atoms first and in their order, with their modes side by side."""
     orbits, sites, modes, start = offer.orbits, [], [], 0
     members = [(n, s) for n in {level.orbit for level in choice} for s in range(len(orbits[n].positions))]
-    for number, member in sorted(
-        members, key=lambda m: (0, atoms[m[1]]) if (atoms := orbits[m[0]].atoms) else (1, m)
-    ):
+    members.sort(key=lambda pair: (orbits[pair[0]].atoms[pair[1] :] or (np.inf,), pair))
+    for number, member in members:
         orbit, chosen = orbits[number], modes_on(choice, number)
         atom = orbit.atoms[member] if orbit.atoms else None
         wish = wishes[atom] if wishes and atom is not None else None
         functions, start = slice(start, start + len(chosen)), start + len(chosen)
-        sites.append(Site(orbit.positions[member], atom, functions, number, wish.shells if wish else ""))
+        shells = wish.shells if wish and wish.size(offer.spinors) == len(chosen) else ""
+        sites.append(Site(orbit.positions[member], atom, functions, number, shells))
         modes.append(offer.on_site(number, member)[..., chosen])
     return sites, np.concatenate(modes, axis=-1)
 
 
-def _as_named(sites: Sequence[Site], orientation: Orientation) -> bool:
+def _as_named(sites: Sequence[Site], orientation: Orientation, wishes: Sequence[Wish | None]) -> bool:
     """Say whether no function has turned out to be of another shell than the user named."""
     return all(
-        label.shell is None or label.shell in site.shells
+        label.shell is None or label.shell in wish.shells
         for site in sites
-        if site.shells
+        if site.atom is not None and (wish := wishes[site.atom]) and wish.shells
         for label in orientation.labels[site.functions]
     )
