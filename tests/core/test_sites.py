@@ -224,6 +224,14 @@ def test_the_wrong_atom_is_refused_though_the_count_is_right():
         wannierize(honeycomb(haldane(1, 0, 0)), Options(sites="B:1"))
 
 
+def test_bands_that_end_too_early_are_refused_with_the_k_point():
+    overlaps = semiconductor("Si", 9)
+    with pytest.raises(SitesError, match=r"at k = .* lacks a level .* more than 9 bands"):
+        wannierize(
+            overlaps, Options(sites="auto", num_wann=8, dis_froz_max=overlaps.energies[:, 4].min() + 1)
+        )
+
+
 def test_a_chern_number_keeps_its_own_error():
     with pytest.raises(ChernError):
         wannierize(honeycomb(haldane(0.1, 1, 1)), Options(sites="auto"))

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 import spglib
 
-from aiida_robustwannier import Options, SitesError, make_hamiltonian, wannierize
+from aiida_robustwannier import Options, make_hamiltonian, wannierize
+from aiida_robustwannier.core.orbitals.search import Search
+from aiida_robustwannier.core.symmetry.space_group import find_space_group
 from tests.reference.data import DATA, NEEDS_DATA, read, table
 
 pytestmark = NEEDS_DATA
@@ -65,8 +67,9 @@ def test_the_sites_and_the_bands_have_the_symmetry_of_the_atoms(case):
 @pytest.mark.exhaustive
 def test_iron_with_twelve_bands_lacks_its_p_level_at_gamma():
     fileset = read(DATA / LACK_A_LEVEL[0])
-    with pytest.raises(SitesError, match=r"at k = \(0, 0, 0\) the outer window lacks a level"):
-        wannierize(fileset.overlaps, Options(**fileset.settings, sites="auto"))
+    overlaps, options = fileset.overlaps, Options(**fileset.settings, sites="auto")
+    search = Search(overlaps, find_space_group(overlaps), options, wannierize, np.random.default_rng(0), None)
+    assert not overlaps.mesh.kpoints[search.offer.lacking_point()].any()
 
 
 @pytest.mark.exhaustive
