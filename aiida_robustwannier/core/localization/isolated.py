@@ -60,7 +60,8 @@ def localize(
     # Minimise from there and from further starts, and accept only a continuous gauge.
     if options.minimize:
         minimizer = Minimizer(overlaps, objective, constraint, progress=progress)
-        best = search(minimizer, chain([first], constructions), rng, known)
+        # Functions on sites are built from these, and any minimum will do for that.
+        best = search(minimizer, chain([first], constructions), rng, known, confirm=options.sites is None)
     else:
         best = judge(overlaps, Minimum(first.frame, initial.spreads, initial.centres, False, []))
     report.continuous, report.min_overlap = best.continuous, best.continuity.min_overlap

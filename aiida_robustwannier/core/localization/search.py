@@ -72,10 +72,13 @@ def search(
     constructions: Iterator[Construction],
     rng: np.random.Generator,
     known: Minimum | None = None,
+    *,
+    confirm: bool = True,
 ) -> Candidate:
     """Descend from one construction after another until the best minimum is confirmed.
 
-    `known` is the outcome of an earlier search, which one more start is enough to confirm.
+    `known` is the outcome of an earlier search, which one more start is enough to confirm. Without
+    `confirm`, the first start is enough if it ends continuous.
     """
     best = _settle(minimizer, known) if known else None
     idle, scattered, contracted = 0, False, True
@@ -86,6 +89,8 @@ def search(
         start = minimizer.constraint.shake(construction.frame, rng, hard=number > 1)
         if best is None:
             best = _settle(minimizer, minimizer.descend(start, tolerance=FINAL_TOLERANCE))
+            if best.continuous and not confirm:
+                break
             continue
         found = minimizer.descend(start)
         scattered |= abs(best.excess(found.spread + found.penalty)) > DISTINCT_MINIMUM

@@ -75,8 +75,8 @@ class Search:
 
     @cached_property
     def least_spread(self) -> Result:
-        """The result without sites."""
-        return self.method(self.overlaps, replace(self.options, sites=None, split=False))
+        """Functions of least spread, from fewer starts than without sites."""
+        return self.method(self.overlaps, replace(self.options, split=False))
 
     @cached_property
     def offer(self) -> Offer:
