@@ -39,8 +39,6 @@ def place_functions(
         raise InputError(
             "the option sites needs the atoms; add an atoms_frac or atoms_cart block to the .win"
         )
-    if not options.minimize:
-        raise InputError("the option sites needs the minimiser; drop either sites or minimize=False")
     wishes = assign_wishes(options.wishes, overlaps.atoms.symbols, overlaps.spinors) if options.wishes else []
     search = Search(overlaps, find_space_group(overlaps), options, method, rng, progress)
     if wishes and (asked := sum(_counts(wishes, overlaps.spinors))) != search.size:
