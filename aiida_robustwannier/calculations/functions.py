@@ -16,7 +16,7 @@ from ..core.errors import InputError, RobustWannierError
 from ..core.links.wedge import Wedge
 from ..core.numerics.threads import use_threads
 from ..core.realspace import peak_of, sum_functions
-from ..formats.chk import read_gauge
+from ..formats.chk import Checkpoint
 from ..formats.nnkp import with_kpoints
 from ..formats.unk import read_unk, unk_name
 from ..formats.volumes import Plot
@@ -70,7 +70,8 @@ def _draw(
 ) -> Iterator[Path]:
     plot, atoms = Plot.from_keywords(keywords), structure.get_ase()
     with fetcher(checkpoint) as fetch:
-        mesh, gauge, centres = read_gauge(fetch(f"{SEEDNAME}.chk"))
+        final = Checkpoint(fetch(f"{SEEDNAME}.chk"))
+    mesh, gauge, centres = final.mesh, final.gauge, final.centres
     chosen = np.array(plot.numbers or range(1, len(centres) + 1)) - 1
     if chosen.max() >= len(centres):
         raise InputError(f"wannier_plot_list names function {chosen.max() + 1}, but there are {len(centres)}")

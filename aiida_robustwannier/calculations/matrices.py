@@ -14,7 +14,7 @@ from ..core.errors import RobustWannierError
 from ..core.links.spins import unfold_spins
 from ..core.numerics.threads import use_threads
 from ..formats.amn import write_amn
-from ..formats.chk import read_gauge
+from ..formats.chk import Checkpoint
 from ..formats.nnkp import read_nnkp
 from ..formats.seedname import read_seedname
 from ..formats.spn import read_spn, write_spn
@@ -63,7 +63,8 @@ def move_gauge(
     sets = {"old": (old, IRREDUCIBLE if irreducible else WHOLE_MESH), "new": (new, WHOLE_MESH)}
     try:
         with fetcher(checkpoint) as fetch, TemporaryDirectory() as scratch, use_threads(1):
-            mesh, gauge, _ = read_gauge(fetch(f"{SEEDNAME}.chk"))
+            final = Checkpoint(fetch(f"{SEEDNAME}.chk"))
+            mesh, gauge = final.mesh, final.gauge
             before, after = (
                 read_seedname(
                     copy_overlaps(*files, nnkp_file, parameters.get_dict(), Path(scratch, name)),

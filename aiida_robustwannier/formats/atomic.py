@@ -71,7 +71,9 @@ def _publish(draft: Path, target: Path, force: bool) -> None:
 
 
 def _exists_error(path: PathLike) -> InputError:
-    return file_error(path, "the file exists and was left as it is; use --force to replace it")
+    return file_error(
+        path, "the file exists and was left as it is; use --force to replace it, or write elsewhere"
+    )
 
 
 def _write_error(path: PathLike, error: OSError) -> InputError:

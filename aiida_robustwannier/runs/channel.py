@@ -8,15 +8,19 @@ from typing import Any
 
 import numpy as np
 from aiida import orm
-from aiida.common import AttributeDict, LinkType
+from aiida.common import AttributeDict
 
+from ..calculations.folders import fetcher
+from ..calculations.gauge import SEEDNAME
 from ..calculations.hamiltonians import read_hamiltonian
 from ..core.errors import InputError
 from ..core.interpolation.hamiltonian import Hamiltonian
 from ..core.mesh import Mesh
 from ..core.overlaps import Atoms
+from ..formats.chk import Checkpoint
 from ..workflows.collect import on_nearest_replicas
 from ..workflows.decisions.report import SpinReport
+from ..workflows.results import channels
 from ..workflows.stages import Stages
 from .names import seedname
 from .summary import Summary, summary_of
@@ -36,6 +40,22 @@ class Channel:
     def seed(self) -> str:
         """The seedname of its files."""
         return "_".join(filter(None, [seedname(self.run.label), self.spin]))
+
+    @cached_property
+    def stages(self) -> Stages:
+        """The processes that made it."""
+        return Stages.of(self.outputs)
+
+    @cached_property
+    def checkpoint(self) -> Checkpoint:
+        """Wannier90's, with the final gauge."""
+        with fetcher(self.outputs["wannier90_files"]) as fetch:
+            return Checkpoint(fetch(f"{SEEDNAME}.chk"))
+
+    @property
+    def gauge_report(self) -> orm.Dict:
+        """The report from which the Hamiltonian was collected."""
+        return self._collected.gauge_report
 
     @cached_property
     def structure(self) -> orm.StructureData:
@@ -62,12 +82,12 @@ class Channel:
     @property
     def centres(self) -> np.ndarray:
         """(functions, 3)"""
-        return np.array(self._collected.gauge_report["centres"])
+        return np.array(self.gauge_report["centres"])
 
     @property
     def selection(self) -> dict[str, Any]:
-        """The bands and windows."""
-        return self.report.selection or {}
+        """The bands, and the windows as the gauge left them."""
+        return (self.report.selection or {}) | (self.report.windows or {})
 
     @property
     def spinors(self) -> bool:
@@ -82,7 +102,7 @@ class Channel:
     @cached_property
     def scf_results(self) -> dict[str, Any]:
         """What pw.x said of the ground state."""
-        return Stages.of(self.outputs).ground_state.outputs.output_parameters.get_dict()
+        return self.stages.ground_state.outputs.output_parameters.get_dict()
 
     @property
     def fermi_energy(self) -> float:
@@ -128,9 +148,4 @@ def channels_of(node: orm.ProcessNode, purpose: str) -> list[Channel]:
 def channels_in(node: orm.ProcessNode, summary: Summary) -> list[Channel]:
     """Return the spins of a run that ended well, given its summary."""
     reports = {part.spin or "": part for part in summary.spins or [summary]}
-    # `node.outputs` would ask the database again at each use.
-    outputs = AttributeDict(node.base.links.get_outgoing(link_type=LinkType.RETURN).nested())
-    by_spin = {"": outputs} if "hamiltonian" in outputs else outputs
-    return [
-        Channel(node, spin, by_spin[spin], reports[spin]) for spin in ("", "up", "down") if spin in by_spin
-    ]
+    return [Channel(node, spin, outputs, reports[spin]) for spin, outputs in channels(node).items()]

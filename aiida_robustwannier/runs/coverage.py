@@ -8,7 +8,6 @@ from math import inf
 import numpy as np
 
 from ..workflows.pw.nodes import energies_of
-from ..workflows.stages import Stages
 from .channel import Channel
 
 
@@ -32,6 +31,12 @@ def covered_range(channels: Sequence[Channel]) -> tuple[float, float]:
     return max(low for low, _ in ranges), min(high for _, high in ranges)
 
 
+def has_fermi_surface(channel: Channel) -> bool:
+    """Return whether the model of one spin has just the DFT's states at the Fermi level."""
+    low, high = _covered(channel)
+    return low < channel.fermi_energy < high
+
+
 def _covered(channel: Channel) -> tuple[float, float]:
     selection, bands = channel.selection, _dft_bands(channel, int(channel.spin == "down"))
     below = selection["first_band"] - 1
@@ -47,7 +52,7 @@ def _covered(channel: Channel) -> tuple[float, float]:
 
 def _dft_bands(channel: Channel, spin: int) -> list[tuple[float, float]]:
     """Return the bottom and the top of each band that is known, from the mesh and the path."""
-    links = Stages.of(channel.outputs).localize.base.links.get_incoming(link_label_filter="%bands")
+    links = channel.stages.localize.base.links.get_incoming(link_label_filter="%bands")
     known = [energies_of(node)[spin] for node in links.all_nodes()]
     bands = [
         np.concatenate([energies[:, band] for energies in known if band < energies.shape[1]])

@@ -6,7 +6,7 @@ import hashlib
 import os
 import re
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,8 +17,8 @@ from ..core.errors import InputError, RobustWannierError
 from ..formats.atomic import atomic_write, check_writable
 from ..workflows.base.exit_codes import explain_failure
 from ..workflows.functions import FunctionsWorkChain
-from ..workflows.results import channels, outcome
 from ..workflows.tight_binding import tight_binding_file
+from .channel import Channel, channels_of
 from .foreground import run_here
 from .model import model_files
 from .names import seedname
@@ -49,14 +49,11 @@ def export_run(
     `functions` is "xsf" or "cube"; it goes back to the wavefunctions of the run. A file that is
     there with the same content stays. If any other is in the way, nothing is written without `force`.
     """
-    result = outcome(node)
-    if result.status != "ok":
-        raise InputError(f"run {node.pk} has nothing to export: {result.reason or 'it has not ended'}")
     files: dict[Path, StoredFile] = {}
-    for spin, outputs in channels(node).items():
-        stem = "_".join(filter(None, [seedname(node.label), spin]))
-        drawn = _function_files(node, spin, functions) if functions else ()
-        files |= {folder / f"{stem}{ending}": file for ending, file in chain(_stored_files(outputs), drawn)}
+    for channel in channels_of(node, "export"):
+        drawn = _function_files(node, channel.spin, functions) if functions else ()
+        for ending, file in chain(_stored_files(channel), drawn):
+            files[folder / f"{channel.seed}{ending}"] = file
     make_folder(folder)
     changed = {path: file for path, file in files.items() if not _is_copy(path, file)}
     for path in changed:
@@ -105,18 +102,18 @@ def make_folder(folder: Path) -> None:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}") from error
 
 
-def _stored_files(outputs: Mapping[str, Any]) -> Iterator[tuple[str, StoredFile]]:
+def _stored_files(channel: Channel) -> Iterator[tuple[str, StoredFile]]:
     """Yield the end of each file's name, after the seedname, and the file."""
+    outputs = channel.outputs
     retrieved = outputs["wannier90_files"]
     yield ".win", StoredFile(retrieved.creator, f"{STORED_SEED}.win")
     yield ".amn", StoredFile(outputs["gauge"], outputs["gauge"].filename)
     yield from _seed_files(retrieved)
     tight_binding = tight_binding_file(outputs)
     yield "_tb.dat", StoredFile(tight_binding, tight_binding.filename)
-    groups = outputs["group_hamiltonians"] if "group_hamiltonians" in outputs else {}  # noqa: SIM401
-    for group, hamiltonian in sorted(groups.items()):
+    for group, hamiltonian in sorted(outputs.get("group_hamiltonians", {}).items()):
         yield f"_{group}_hr.dat", StoredFile(hamiltonian, hamiltonian.filename)
-    for ending, file in model_files(outputs):
+    for ending, file in model_files(channel):
         yield ending, StoredFile(file, file.filename)
 
 

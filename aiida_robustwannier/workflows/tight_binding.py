@@ -13,7 +13,7 @@ from aiida import orm
 
 from ..core.errors import InputError
 from ..core.interpolation.position import position_matrices
-from ..formats.chk import read_chk
+from ..formats.chk import Checkpoint
 from ..formats.nnkp import parse_nnkp_steps
 from ..formats.tb import format_tb
 from .stages import Stages
@@ -29,13 +29,14 @@ def tight_binding_file(outputs: Any) -> orm.SinglefileData:
         return orm.SinglefileData(io.BytesIO(content), filename=NAME)
     try:
         with files.base.repository.as_path("aiida.chk") as path:
-            cell, mesh, overlaps, centres = read_chk(path)
-    except (OSError, InputError) as error:
+            checkpoint = Checkpoint(path)
+    except (OSError, InputError):
         raise InputError(
-            f"the checkpoint in FolderData<{files.pk}> cannot be read ({error}); "
+            f"the checkpoint in FolderData<{files.pk}> is missing or not whole; "
             "run again with the Wannier90 keyword write_tb"
         ) from None
-    nnkp = Stages.of(outputs).nnkp.get_content(mode="r")
-    positions = position_matrices(cell, mesh, parse_nnkp_steps(nnkp, mesh), overlaps, centres)
+    cell, mesh = checkpoint.cell, checkpoint.mesh
+    steps = parse_nnkp_steps(Stages.of(outputs).nnkp.get_content(mode="r"), mesh)
+    positions = position_matrices(cell, mesh, steps, checkpoint.overlaps, checkpoint.centres)
     text = format_tb(cell, outputs["hamiltonian"].get_content(), mesh, positions)
     return orm.SinglefileData(io.BytesIO(text.encode()), filename=NAME)

@@ -15,7 +15,7 @@ from aiida_robustwannier import write_seedname
 from aiida_robustwannier.cli import main
 from aiida_robustwannier.core.overlaps import Atoms
 from aiida_robustwannier.formats.amn import read_amn
-from aiida_robustwannier.formats.chk import read_gauge
+from aiida_robustwannier.formats.chk import Checkpoint
 from aiida_robustwannier.formats.win import format_win, read_win
 from aiida_robustwannier.models import TightBinding
 from tests.formats.samples import CELL, STEPS, Sample, table, with_markers
@@ -227,5 +227,5 @@ def test_named_orbitals_get_their_windows_and_wannier90_leaves_them():
     assert "num_iter = 0" in advice
     assert -5 < read_win("x.win").windows["dis_win_min"] < -0.9
     run_wannier90(Path("x"))  # The last call has written the .amn anew.
-    mesh, theirs, _ = read_gauge("x.chk")
-    assert np.abs(read_amn("x.amn", mesh) - theirs).max() < 1e-6
+    theirs = Checkpoint("x.chk")
+    assert np.abs(read_amn("x.amn", theirs.mesh) - theirs.gauge).max() < 1e-6

@@ -7,7 +7,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from aiida_robustwannier.formats.chk import read_gauge
+from aiida_robustwannier.formats.chk import Checkpoint
 from aiida_robustwannier.formats.seedname import read_seedname
 
 
@@ -35,7 +35,8 @@ def check_set(stem, hamiltonian, report):
     """The .chk, .eig, .mmn and .mat files give this Hamiltonian and the functions of this report."""
     kpoints, gauge, found = gauge_of(stem)
     assert found == pytest.approx(hamiltonian.at(kpoints), abs=2e-3)
-    overlaps, (mesh, stored, centres) = read_seedname(stem).overlaps, read_gauge(f"{stem}.chk")
+    overlaps, checkpoint = read_seedname(stem).overlaps, Checkpoint(f"{stem}.chk")
+    mesh, stored, centres = checkpoint.mesh, checkpoint.gauge, checkpoint.centres
     assert overlaps.mesh.listed == pytest.approx(kpoints, abs=1e-8)
     assert stored[mesh.order] == pytest.approx(gauge, abs=1e-8)
     assert centres == pytest.approx(np.array(report.centres), abs=5e-3)

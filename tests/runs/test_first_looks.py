@@ -16,7 +16,7 @@ from matplotlib.image import imread
 from aiida_robustwannier.cli import main
 from aiida_robustwannier.core.errors import InputError
 from aiida_robustwannier.core.result import Report
-from aiida_robustwannier.runs import export_for, fermi_surface, summarise, write_html
+from aiida_robustwannier.runs import coverage, export_for, fermi_surface, summarise, write_html
 from aiida_robustwannier.runs.channel import channels_of
 from aiida_robustwannier.runs.figures import sketch_run
 from aiida_robustwannier.runs.polarisation import polarisation_of
@@ -177,6 +177,25 @@ def test_a_window_that_ends_below_the_fermi_level_gives_no_fermi_surface(magnet,
     level = report_of(magnet)["selection"]["reference_energy"]
     monkeypatch.setattr("aiida_robustwannier.runs.fermi.covered_range", lambda _: (-np.inf, level - 0.5))
     with pytest.raises(InputError, match=r"above -0\.50 eV .* --up-to"):
+        fermi_surface(magnet)
+
+
+def test_an_isolated_band_beside_another_at_the_fermi_level_is_exported_with_a_warning(
+    magnet, monkeypatch, tmp_path
+):
+    def warnings(folder):
+        return [note for note in export_for(magnet, "postw90", folder).notes if "Fermi surface" in note]
+
+    def semimetal(channel, spin):
+        first, second = dft_bands(channel, spin)[:2]
+        return [first, (channel.fermi_energy - 0.2, second[1])]
+
+    assert not warnings(tmp_path / "whole")
+    dft_bands = coverage._dft_bands
+    monkeypatch.setattr(coverage, "_dft_bands", semimetal)
+    (warning,) = warnings(tmp_path / "part")
+    assert "--up-to" in warning
+    with pytest.raises(InputError, match="sheets would be missing"):
         fermi_surface(magnet)
 
 

@@ -1,6 +1,5 @@
 """Magnets, spinors, sheets, molecules and metals through the real programs, at the lowest useful cutoffs."""
 
-import subprocess
 from itertools import product
 
 import numpy as np
@@ -14,13 +13,13 @@ from aiida_robustwannier.core.interpolation.hamiltonian import Hamiltonian
 from aiida_robustwannier.formats.centres import read_centres
 from aiida_robustwannier.formats.hr import read_hr
 from aiida_robustwannier.runs import density_of_states, export_run, fermi_surface, plot_run, summarise
-from aiida_robustwannier.runs.codes import find_beside, find_program
 from aiida_robustwannier.runs.figures import render
 from aiida_robustwannier.structures import set_kind_names
 from aiida_robustwannier.workflows.decisions.report import worst_eta
 from aiida_robustwannier.workflows.pw.audit import why_void
 from aiida_robustwannier.workflows.results import channels
 from tests.chain import (
+    generate_pseudo,
     jobs_of,
     launch,
     launch_with_restarts,
@@ -117,11 +116,9 @@ SOFT_SILICON = """&input zed=14, config='[Ne] 3s2 3p2', rel=2, dft='PZ', iswitch
 
 
 def test_spinors_keep_time_reversal_when_they_are_unfolded_without_inversion(tmp_path):
-    generator = find_beside(find_program("pw"), "ld1.x") or pytest.skip("pw.x has no ld1.x beside it")
-    subprocess.run(generator, input=SOFT_SILICON, text=True, cwd=tmp_path, check=True)
     crystal = silicon()
     set_kind_names(crystal, ["Si1", "Si2"])
-    pseudos = load_pseudos("Si.upf", folder=tmp_path)
+    pseudos = generate_pseudo(SOFT_SILICON, tmp_path)
     overrides = SHORT_PATH | {"scf": {"kpoints": (4, 4, 4)}}
     run = launch(crystal, pseudos=pseudos, cutoff=8, kmesh=(4, 4, 4), spin="spin-orbit", overrides=overrides)
     report = report_of(run)

@@ -5,7 +5,7 @@ import pytest
 
 from aiida_robustwannier.core.errors import InputError
 from aiida_robustwannier.formats.amn import read_amn
-from aiida_robustwannier.formats.chk import read_gauge
+from aiida_robustwannier.formats.chk import Checkpoint
 from aiida_robustwannier.runs import density_of_states, plot_run
 from aiida_robustwannier.workflows.results import outcome
 from tests.chain import (
@@ -27,9 +27,9 @@ pytestmark = [pytest.mark.programs, pytest.mark.usefixtures("economical_profile"
 
 def distance_from_wannier90(run):
     with run.outputs.wannier90_files.base.repository.as_path("aiida.chk") as path:
-        mesh, theirs, _ = read_gauge(path)
+        theirs = Checkpoint(path)
     with run.outputs.gauge.as_path() as path:
-        return np.abs(read_amn(path, mesh) - theirs).max()
+        return np.abs(read_amn(path, theirs.mesh) - theirs.gauge).max()
 
 
 @pytest.fixture(scope="module")

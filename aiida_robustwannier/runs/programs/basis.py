@@ -20,15 +20,12 @@ from ...core.numerics.linalg import adjoint, from_eigenbasis
 from ...core.overlaps import Overlaps
 from ...core.stencil import reciprocal_cell
 from ...formats.amn import read_amn
-from ...formats.chk import read_chk, read_gauge
 from ...formats.eig import read_eig
 from ...formats.mmn import write_mmn
 from ...formats.nnkp import parse_nnkp_steps
 from ...formats.seedname import read_seedname
 from ...workflows.stages import Stages
 from ..channel import Channel
-
-CHECKPOINT = f"{SEEDNAME}.chk"
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +58,7 @@ class Basis:
 
 def dft_basis(channel: Channel, more: Any = None) -> Basis:
     """Return the run's own states, or the new ones of the `MatricesWorkChain` `more`."""
-    stages, (mesh, gauge) = Stages.of(channel.outputs), _read_gauge(channel)
+    stages, mesh, gauge = channel.stages, channel.checkpoint.mesh, channel.checkpoint.gauge
     if more is not None and more.inputs.new_states:
         job = more.outputs.remote_folder.creator
         with more.outputs.gauge.as_path() as path:
@@ -83,9 +80,9 @@ def fitted_basis(channel: Channel) -> Basis:
     """Return as many states as the DFT's, whose energies give the model between the functions.
 
     They are the model's eigenstates, and those of the DFT's Hamiltonian in the rest of the bands. The frozen
-    states are among the former, and none of the latter lies in the frozen window.
+    states are among the former.
     """
-    overlaps, (mesh, gauge) = _read_overlaps(Stages.of(channel.outputs)), _read_gauge(channel)
+    overlaps, mesh, gauge = _read_overlaps(channel.stages), channel.checkpoint.mesh, channel.checkpoint.gauge
     outside = np.eye(overlaps.num_bands) - gauge @ adjoint(gauge)
     within = gauge @ channel.model.on_mesh(mesh.shape, mesh.origin) @ adjoint(gauge)
     energies, vectors = np.linalg.eigh(within + from_eigenbasis(outside, np.asarray(overlaps.energies)))
@@ -100,7 +97,7 @@ def fitted_basis(channel: Channel) -> Basis:
 
 def model_basis(channel: Channel, hamiltonian: Hamiltonian) -> Basis:
     """Return the eigenstates of a Hamiltonian between the functions. This needs no file of the DFT's."""
-    mesh, gauge = _read_gauge(channel)
+    mesh, gauge = channel.checkpoint.mesh, channel.checkpoint.gauge
     energies, vectors = np.linalg.eigh(hamiltonian.on_mesh(mesh.shape, mesh.origin))
 
     def write_overlaps(path: Path) -> None:
@@ -111,19 +108,13 @@ def model_basis(channel: Channel, hamiltonian: Hamiltonian) -> Basis:
 
 def overlaps_of_functions(channel: Channel) -> Overlaps:
     """Return the overlaps in the final gauge, from the checkpoint."""
-    with channel.outputs["wannier90_files"].base.repository.as_path(CHECKPOINT) as path:
-        cell, mesh, matrices, _ = read_chk(path)
-    steps = parse_nnkp_steps(Stages.of(channel.outputs).nnkp.get_content(mode="r"), mesh)
+    cell, mesh, matrices = channel.checkpoint.cell, channel.checkpoint.mesh, channel.checkpoint.overlaps
+    steps = parse_nnkp_steps(channel.stages.nnkp.get_content(mode="r"), mesh)
     # The run has reported any doubts about them.
     with warnings.catch_warnings(action="ignore"):
         return Overlaps.from_arrays(
             cell, mesh.listed, matrices, bvectors=steps / mesh.shape @ reciprocal_cell(cell)
         )
-
-
-def _read_gauge(channel: Channel) -> tuple[Mesh, np.ndarray]:
-    with fetcher(channel.outputs["wannier90_files"]) as fetch:
-        return read_gauge(fetch(CHECKPOINT))[:2]
 
 
 def _read_overlaps(stages: Stages) -> Overlaps:

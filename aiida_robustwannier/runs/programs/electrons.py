@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...workflows.pw.nodes import energies_of
-from ...workflows.stages import Stages
-from .notes import describe_hamiltonian, has_fermi_surface
+from ..coverage import has_fermi_surface
+from .notes import describe_hamiltonian
 from .sited import Sited
 
 # In eV. A state this near to the Fermi level may lie on its other side in the model.
@@ -36,7 +36,7 @@ def _count_lacking(model: Sited) -> int | None:
     channel, fermi = model.channel, model.channel.fermi_energy
     if channel.selection["kind"] != "insulator" and not has_fermi_surface(channel):
         return None
-    bands = Stages.of(channel.outputs).localize.inputs.mesh_bands
+    bands = channel.stages.localize.inputs.mesh_bands
     energies = energies_of(bands)[int(channel.spin == "down")]
     clear = np.abs(energies - fermi).min(axis=1) > UNDECIDED
     ours = model.hamiltonian.bands(bands.get_kpoints())

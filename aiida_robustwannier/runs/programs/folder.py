@@ -98,11 +98,6 @@ def _publish(written: Path, folder: Path, force: bool) -> list[Path]:
             )
     make_folder(folder)
     for target in changed:
-        if target.is_file() and not force:
-            raise InputError(
-                f"{target} differs from the export's, and nothing was written; give another folder to "
-                "--out, or use --force to replace it"
-            )
         check_writable(target, force)
     for target, path in changed.items():
         move_into_place(path, target, force)

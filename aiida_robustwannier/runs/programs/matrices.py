@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from ...calculations.folders import LostFileError, copy_files, fetcher
 from ...calculations.gauge import SEEDNAME
@@ -17,15 +14,13 @@ from ...core.interpolation.hamiltonian import REPLICA_TOLERANCE
 from ...core.numerics.linalg import adjoint
 from ...formats.atomic import write_text
 from ...formats.centres import format_centres
-from ...formats.chk import replace_gauge
 from ...formats.eig import write_eig
 from ...formats.spn import read_spn, write_spn
 from ...formats.umat import write_umat
 from ...formats.win import format_win
 from ...workflows.matrices import is_there
-from ...workflows.stages import Stages
 from ..channel import Channel
-from .basis import CHECKPOINT, Basis, dft_basis, fitted_basis, model_basis
+from .basis import Basis, dft_basis, fitted_basis, model_basis
 from .more import has_spins, obtain
 from .notes import describe_hamiltonian
 from .order import Order
@@ -42,18 +37,18 @@ NOTABLE_ERROR = 0.05
 def write_checkpoint_sets(order: Order) -> tuple[list[Basis], list[str]]:
     """Write a .chk with all that belongs to it for each spin, and return their bases and notes on them."""
     # The larger matrices belong to the DFT's own Hamiltonian.
-    fit = not set(order.matrices or ()) - {"spn"} if order.fit is None else order.fit
-    bases, notes = zip(*(_write_set(order, channel, fit) for channel in order.channels), strict=True)
+    large = [name for name in order.matrices or () if name != "spn"]
+    fit = not large if order.fit is None else order.fit
+    bases, notes = zip(*(_write_set(order, channel, fit, large) for channel in order.channels), strict=True)
     return list(bases), [*describe_hamiltonian(order.channels, fit), *chain(*notes)]
 
 
-def _write_set(order: Order, channel: Channel, fit: bool) -> tuple[Basis, list[str]]:
+def _write_set(order: Order, channel: Channel, fit: bool, large: list[str]) -> tuple[Basis, list[str]]:
     stem, (matrices, notes) = order.folder / channel.seed, _choose_matrices(order, channel)
-    large = [name for name in matrices if name != "spn"]
     fitted = fit and channel.report.fitted
     if fitted and large:
         raise InputError(f"a .{large[0]} belongs to the DFT's own Hamiltonian; leave out --fit")
-    new_states = Stages.of(channel.outputs).is_irreducible and bool(large)
+    new_states = channel.stages.is_irreducible and bool(large)
     more: Any = obtain(order, channel, matrices, new_states) if matrices else None
     try:
         basis = fitted_basis(channel) if fitted else dft_basis(channel, more)
@@ -66,8 +61,8 @@ def _write_set(order: Order, channel: Channel, fit: bool) -> tuple[Basis, list[s
         basis.write_overlaps(Path(f"{stem}.mmn"))
         notes.append(f"The DFT's overlaps are lost, so {channel.seed} has only as many bands as functions.")
     write_gauge_files(channel, basis, stem)
-    with fetcher(channel.outputs["wannier90_files"]) as fetch:
-        replace_gauge(fetch(CHECKPOINT), f"{stem}.chk", *basis.factors)
+    write_centres(channel, stem)
+    channel.checkpoint.write_on(f"{stem}.chk", *basis.factors)
     if "spn" in matrices:
         _write_spins(more, basis, stem)
     if large:
@@ -75,22 +70,8 @@ def _write_set(order: Order, channel: Channel, fit: bool) -> tuple[Basis, list[s
     return basis, notes + describe_carrying(channel, more)
 
 
-def write_band_files(channel: Channel, stem: Path, rotation: np.ndarray | None = None) -> Basis:
-    """Write the gauge on the DFT's states, for the functions times a `rotation`, one or one for each k.
-
-    Where the DFT's files are lost, the states are the eigenstates within the subspace of the functions.
-    """
-    try:
-        basis = dft_basis(channel)
-    except LostFileError:
-        basis = model_basis(channel, channel.unfitted)
-    basis = basis if rotation is None else replace(basis, gauge=basis.gauge @ rotation)
-    write_gauge_files(channel, basis, stem, centres=rotation is None)
-    return basis
-
-
-def write_gauge_files(channel: Channel, basis: Basis, stem: Path, centres: bool = True) -> None:
-    """Write the .win, .nnkp, .eig, _u.mat, _u_dis.mat and _centres.xyz.
+def write_gauge_files(channel: Channel, basis: Basis, stem: Path) -> None:
+    """Write the .win, .nnkp, .eig, _u.mat and _u_dis.mat.
 
     The .win has no outer window, so the rows of the _u_dis.mat are all the bands. That is the one case in
     which Wannier90 3.1 and later versions lay the file out alike.
@@ -100,9 +81,12 @@ def write_gauge_files(channel: Channel, basis: Basis, stem: Path, centres: bool 
             write_umat(f"{stem}{ending}", matrices, basis.mesh)
     write_eig(f"{stem}.eig", basis.energies, basis.mesh)
     write_text(f"{stem}.win", _format_win(channel, basis))
-    write_text(f"{stem}.nnkp", Stages.of(channel.outputs).nnkp.get_content(mode="r"))
-    if centres:
-        write_text(f"{stem}_centres.xyz", format_centres(channel.centres, channel.atoms))
+    write_text(f"{stem}.nnkp", channel.stages.nnkp.get_content(mode="r"))
+
+
+def write_centres(channel: Channel, stem: Path) -> None:
+    """Write the _centres.xyz."""
+    write_text(f"{stem}_centres.xyz", format_centres(channel.centres, channel.atoms))
 
 
 def describe_carrying(channel: Channel, more: Any) -> list[str]:
@@ -118,7 +102,7 @@ def describe_carrying(channel: Channel, more: Any) -> list[str]:
 def _choose_matrices(order: Order, channel: Channel) -> tuple[list[str], list[str]]:
     """Return what to compute, and notes. The .spn of spinors is cheap, so it comes unasked."""
     if order.matrices is None and channel.spinors:
-        if has_spins(channel) or is_there(Stages.of(channel.outputs).pw2wannier90.inputs.parent_folder):
+        if has_spins(channel) or is_there(channel.stages.pw2wannier90.inputs.parent_folder):
             return ["spn"], []
         return [], ["There is no .spn, since the wavefunctions are gone. For one, run again without --clean."]
     matrices = list(order.matrices or ())
@@ -135,9 +119,7 @@ def _write_spins(more: Any, basis: Basis, stem: Path) -> None:
 
 
 def _format_win(channel: Channel, basis: Basis) -> str:
-    given = {
-        name.lower(): value for name, value in Stages.of(channel.outputs).wannier90.inputs.parameters.items()
-    }
+    given = {name.lower(): value for name, value in channel.stages.wannier90.inputs.parameters.items()}
     keywords = {name: given[name] for name in KEPT_KEYWORDS if name in given}
     keywords |= {"num_bands": basis.energies.shape[1], "mp_grid": basis.mesh.shape}
     keywords |= {"use_ws_distance": True, "ws_distance_tol": REPLICA_TOLERANCE}

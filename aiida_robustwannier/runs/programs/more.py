@@ -10,7 +10,6 @@ from aiida import orm
 from ...core.errors import RobustWannierError
 from ...workflows.base.exit_codes import age, explain_failure
 from ...workflows.matrices import MatricesWorkChain, is_there
-from ...workflows.stages import Stages
 from ..channel import Channel
 from ..foreground import run_here
 from .order import Order
@@ -23,7 +22,7 @@ def obtain(order: Order, channel: Channel, matrices: Collection[str], new_states
             return chain
     earlier = (chain for other in order.channels for chain in _finished(other) if chain.inputs.new_states)
     states = next(filter(is_there, map(states_of, earlier)), None) if new_states else None
-    stages = Stages.of(channel.outputs)
+    stages = channel.stages
     builder = MatricesWorkChain.get_builder_from_run(stages, matrices, new_states, states)
     wanted = [f"the states at all {channel.mesh.size} k-points"] * (new_states and states is None)
     wanted += [f"the .{name}" for name in (matrices or ["mmn"])]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ..channel import Channel
+from ..coverage import has_fermi_surface
 
 
 def describe_hamiltonian(channels: list[Channel], fitted: bool) -> list[str]:
@@ -22,16 +23,8 @@ def describe_hamiltonian(channels: list[Channel], fitted: bool) -> list[str]:
     notes = [" ".join(sentences)]
     if first.selection["kind"] != "insulator" and not all(map(has_fermi_surface, channels)):
         notes.append(
-            "Warning: the Fermi level lies outside the frozen window, so the Fermi surface and the filling "
-            "of this model are not the DFT's. Name more shells in --sites, or raise the window with --up-to."
+            "Warning: at the Fermi level this model does not have just the DFT's states, so its Fermi "
+            "surface and filling are not the DFT's. Run it again with --up-to 1, with more shells in any "
+            "--sites, and with no narrower choice of bands."
         )
     return notes
-
-
-def has_fermi_surface(channel: Channel) -> bool:
-    """Return whether the model's bands at the Fermi level are the DFT's: isolated, or frozen."""
-    windows = channel.selection | (channel.report.windows or {})
-    if channel.selection["num_bands"] == channel.selection["num_wann"]:
-        return True
-    low, high = windows.get("dis_froz_min"), windows.get("dis_froz_max")
-    return high is not None and (low is None or low < channel.fermi_energy) and channel.fermi_energy < high

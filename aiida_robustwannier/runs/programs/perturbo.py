@@ -8,10 +8,9 @@ from pathlib import PurePosixPath
 from ...calculations.gauge import SEEDNAME
 from ...core.errors import InputError
 from ...formats.atomic import write_text
-from ...workflows.stages import Stages
 from ..channel import Channel
 from .basis import dft_basis
-from .matrices import describe_carrying, write_gauge_files
+from .matrices import describe_carrying, write_centres, write_gauge_files
 from .more import obtain, states_of
 from .notes import describe_hamiltonian
 from .order import Order, Start
@@ -35,12 +34,13 @@ def prepare(order: Order) -> Start:
         more = obtain(order, channel, (), new_states=True)
         basis = dft_basis(channel, more)
         write_gauge_files(channel, basis, order.folder / channel.seed)
+        write_centres(channel, order.folder / channel.seed)
         write_text(order.folder / f"{channel.seed}.in", _format_input(channel))
         states = states_of(more)
         saved = shlex.quote(str(PurePosixPath(states.get_remote_path(), "out", f"{SEEDNAME}.save")))
         commands += [f"ln -sfn {saved} tmp/{channel.seed}.save", f"qe2pert.x -i {channel.seed}.in"]
         notes += describe_carrying(channel, more)
-    ground_state = Stages.of(first.outputs).ground_state
+    ground_state = first.stages.ground_state
     notes.append(
         f"Run this on the computer {states.computer.label}, which has the states. qe2pert.x also needs "  # type: ignore[union-attr]
         f"phonons, which are left to you: run ph.x on a copy of the scf, which has the prefix {SEEDNAME} in "

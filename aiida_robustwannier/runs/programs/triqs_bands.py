@@ -6,17 +6,18 @@ not have such an nscf, so both files are written here, with just those lines and
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import erfc
 
+from ...calculations.folders import LostFileError
 from ...core.stencil import reciprocal_cell
 from ...formats.atomic import write_text
-from ...workflows.stages import Stages
-from .basis import Basis
-from .matrices import write_band_files
+from .basis import Basis, dft_basis
+from .matrices import write_gauge_files
 from .sited import Sited
 
 # In eV. The width of the Gaussian that smears a metal's occupations.
@@ -31,13 +32,13 @@ def write_band_mode(model: Sited, mixing: np.ndarray, stem: Path, command: str) 
     channel = model.channel
     if channel.spin:
         return "The converter has no band mode for collinear spins."
-    phases = np.exp(-2j * np.pi * channel.mesh.kpoints @ model.shifts.T)
-    before = set(stem.parent.iterdir())
-    basis = write_band_files(channel, stem, np.eye(len(mixing))[:, model.order] * phases[:, None] @ mixing)
-    if basis.from_dft is not None:
-        for path in set(stem.parent.iterdir()) - before:
-            path.unlink()
+    try:
+        basis = dft_basis(channel)
+    except LostFileError:
         return "There is no band mode, since the DFT's energies are lost. For it, run again without --clean."
+    phases = np.exp(-2j * np.pi * channel.mesh.kpoints @ model.shifts.T)
+    rotation = np.eye(len(mixing))[:, model.order] * phases[:, None] @ mixing
+    write_gauge_files(channel, replace(basis, gauge=basis.gauge @ rotation), stem)
     low, high = basis.energies.min() - 1, basis.energies.max() + 1
     write_text(f"{stem}.wout", f"{ORIGIN.format('Wannier90')}Outer: {low:.5f} to {high:.5f} (eV)\n")
     occupations = _occupy(model, basis.energies)
@@ -72,7 +73,7 @@ def _occupy(model: Sited, energies: np.ndarray) -> np.ndarray:
 
 def _format_occupations(model: Sited, basis: Basis, occupations: np.ndarray) -> str:
     channel = model.channel
-    nnkp = Stages.of(channel.outputs).nnkp.get_content(mode="r")
+    nnkp = channel.stages.nnkp.get_content(mode="r")
     excluded = int(nnkp.partition("begin exclude_bands")[2].split()[0])
     below = channel.selection["first_band"] - 1
     # The converter drops the excluded bands, whose energies and occupations are not stored.
