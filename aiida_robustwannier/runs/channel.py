@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from aiida import orm
-from aiida.common import AttributeDict
+from aiida.common import AttributeDict, LinkType
 
 from ..calculations.folders import fetcher
 from ..calculations.gauge import SEEDNAME
@@ -148,4 +148,6 @@ def channels_of(node: orm.ProcessNode, purpose: str) -> list[Channel]:
 def channels_in(node: orm.ProcessNode, summary: Summary) -> list[Channel]:
     """Return the spins of a run that ended well, given its summary."""
     reports = {part.spin or "": part for part in summary.spins or [summary]}
-    return [Channel(node, spin, outputs, reports[spin]) for spin, outputs in channels(node).items()]
+    # The values of `channels` would ask the database again at each use.
+    outputs = AttributeDict(node.base.links.get_outgoing(link_type=LinkType.RETURN).nested())
+    return [Channel(node, spin, outputs[spin] if spin else outputs, reports[spin]) for spin in channels(node)]

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from aiida import orm
-from aiida.common import AttributeDict, LinkType
+from aiida.common import LinkType
 
 from .base.exit_codes import ENDINGS, FIRST_FAILURE, LABELS, age, explain_failure
 
@@ -40,11 +40,9 @@ def outcome(node: orm.ProcessNode) -> Outcome:
 
 def channels(node: orm.ProcessNode) -> dict[str, Any]:
     """Return the outputs of each spin by its name, "" when there is only one; none for a failed run."""
-    # `node.outputs` would ask the database again at each use.
-    outputs = AttributeDict(node.base.links.get_outgoing(link_type=LinkType.RETURN).nested())
-    if "hamiltonian" in outputs:
-        return {"": outputs}
-    return {spin: outputs[spin] for spin in ("up", "down") if spin in outputs}
+    if "hamiltonian" in node.outputs:
+        return {"": node.outputs}
+    return {spin: node.outputs[spin] for spin in ("up", "down") if spin in node.outputs}
 
 
 def current_stage(node: orm.ProcessNode) -> str:
