@@ -17,7 +17,7 @@ from ..numerics.linalg import adjoint
 # whose default of 1e-5 lies within the noise of the centres, and so breaks the ties that symmetry makes.
 REPLICA_TOLERANCE = 1e-3
 # The k-points are taken in batches of about this many complex numbers, which bounds the memory.
-BATCH = 2**22
+BATCH = 2**20
 
 
 @dataclass(frozen=True, eq=False)
