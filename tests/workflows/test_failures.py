@@ -3,8 +3,10 @@
 import asyncio
 from pathlib import Path
 
+import numpy as np
 import pytest
 from aiida.engine import CalcJob
+from ase import Atoms
 from plumpy import ensure_portal
 
 from aiida_robustwannier.internals.runner import kill
@@ -18,6 +20,7 @@ from tests.chain import (
     cheap,
     jobs_of,
     launch,
+    load_pseudos,
     make_code,
     make_codes,
     report_of,
@@ -224,3 +227,13 @@ def test_a_wannier90_that_measures_another_gauge_is_421(finished):
     run = launch(None, codes=codes, parent=finished[1], overrides=overrides)
     assert (run.exit_status, stages_of(run).count("wannier90")) == (421, 2)
     assert "hamiltonian" not in run.outputs
+
+
+@pytest.mark.chain
+@pytest.mark.parametrize("apart", [{"tags": range(1, 12)}, {"magmoms": np.linspace(-0.9, 0.8, 11)}])
+def test_more_kinds_than_pw_takes_are_named_as_the_cause(apart):
+    row = Atoms("H11", [(2 * n, 0, 0) for n in range(11)], cell=[22, 3, 3], pbc=True, **apart)
+    status, reason, _ = outcome(launch(row, **cheap(pseudos=load_pseudos("H.pz-vbc.UPF"))))
+    assert status == "failed"
+    assert "has 11 kinds" in reason
+    assert "larger ntypx" in reason

@@ -20,6 +20,8 @@ from ...parsers.text import retrieved_text
 # Below this status a run is refused: trying again with the same input cannot help.
 FIRST_FAILURE = 410
 QUOTED_CHARACTERS = 300
+# Of pw.x. A build may allow more, so a structure is not refused beforehand.
+USUAL_KINDS = 10
 OWN_RESTARTS = [f"aiida.workflows:robustwannier.{name}.base" for name in ("wannier90", "pw2wannier90")]
 
 
@@ -103,12 +105,24 @@ def explain_failure(node: orm.ProcessNode) -> str:
     if not node.is_finished:
         return f"{name} was killed{f': {node.process_status}' if node.process_status else ''}"
     words = _espresso_error(node) or f"{node.exit_message}{_scheduler_error(node)}"
-    return f"{name} ended with status {node.exit_status}: {words}"
+    return f"{name} ended with status {node.exit_status}: {words}{_advice_on_kinds(node, words)}"
 
 
 def was_killed(node: orm.ProcessNode) -> bool:
     """Return whether somebody killed this process or one below it."""
     return any(process.is_killed for process in (node, *node.called_descendants))
+
+
+def _advice_on_kinds(node: orm.ProcessNode, error: str) -> str:
+    """Return the remedy if pw.x stopped at too many kinds. With moments it only blames a line of &system."""
+    if not ("ntyp too large" in error or "namelist &system" in error) or "structure" not in node.inputs:
+        return ""
+    if (count := len(node.inputs.structure.kinds)) <= USUAL_KINDS:
+        return ""
+    return (
+        f". The structure has {count} kinds, counting each distinct moment, and a standard pw.x takes "
+        f"{USUAL_KINDS}; use fewer, or build it with a larger ntypx in Modules/parameters.f90"
+    )
 
 
 def _scheduler_error(node: orm.ProcessNode) -> str:
