@@ -9,7 +9,7 @@ from aiida import orm
 
 from ..core.errors import InputError
 from ..workflows.pw.audit import why_void
-from .sources import key_suffix
+from .sources import key_suffix, load_group
 from .summary import Summary, load_process, query_runs, summarise
 
 # The extra of each run, {"version", "key", "handed_over", "audited"}, and of the group,
@@ -94,8 +94,10 @@ class Ledger:
         return {run.pk: key_suffix(structure) for run, structure in query.all() if "scf" in run.inputs}
 
 
-def summarise_group(group: orm.Group | None = None) -> list[dict[str, Any]]:
+def summarise_group(group: orm.Group | str | int | None = None) -> list[dict[str, Any]]:
     """Return the summaries of a group's runs and refused structures; with no group, of every run."""
+    if isinstance(group, str | int):
+        group = load_group(str(group))
     summaries = [summarise(node) for node in query_runs(group).all(flat=True)]
     if group is not None:
         summaries += [Summary.from_dict(entry).to_dict() for entry in _recorded(group)]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from aiida import orm
 from aiida_pseudo.data.pseudo import UpfData
 from ase import Atoms
 from click.testing import CliRunner
@@ -16,7 +17,14 @@ from matplotlib.image import imread
 from aiida_robustwannier.cli import main
 from aiida_robustwannier.core.errors import InputError
 from aiida_robustwannier.core.result import Report
-from aiida_robustwannier.runs import coverage, export_for, fermi_surface, summarise, write_html
+from aiida_robustwannier.runs import (
+    coverage,
+    export_for,
+    fermi_surface,
+    summarise,
+    summarise_group,
+    write_html,
+)
 from aiida_robustwannier.runs.channel import channels_of
 from aiida_robustwannier.runs.figures import sketch_run
 from aiida_robustwannier.runs.polarisation import polarisation_of
@@ -157,6 +165,15 @@ def test_each_spin_encloses_its_own_electrons_at_its_own_fermi_level(magnet):
     assert filled == pytest.approx({"up": 0.8, "down": 0.2}, abs=0.03)
     assert surface.electrons == pytest.approx(sum(filled.values()))
     assert summarise(magnet)["no_polarisation"] == "it is a metal"
+
+
+def test_a_group_is_summarised_by_any_of_its_names(magnet):
+    group = orm.Group("sheets").store()
+    group.add_nodes(magnet)
+    for name in group, "sheets", group.pk, group.uuid:
+        assert [summary["uuid"] for summary in summarise_group(name)] == [magnet.uuid]
+    with pytest.raises(InputError, match=r"'shets' .* `verdi group list`"):
+        summarise_group("shets")
 
 
 def test_a_magnet_gets_a_bxsf_for_each_spin_or_none(magnet, tmp_path):
