@@ -20,7 +20,8 @@ from ..core.overlaps import Atoms
 from ..formats.chk import Checkpoint
 from ..workflows.collect import on_nearest_replicas
 from ..workflows.decisions.report import SpinReport
-from ..workflows.results import channels
+from ..workflows.pw.nodes import energies_of
+from ..workflows.results import by_spin
 from ..workflows.stages import Stages
 from .names import seedname
 from .summary import Summary, summary_of
@@ -87,7 +88,7 @@ class Channel:
     @property
     def selection(self) -> dict[str, Any]:
         """The bands, and the windows as the gauge left them."""
-        return (self.report.selection or {}) | (self.report.windows or {})
+        return self.report.final_selection
 
     @property
     def spinors(self) -> bool:
@@ -103,6 +104,12 @@ class Channel:
     def scf_results(self) -> dict[str, Any]:
         """What pw.x said of the ground state."""
         return self.stages.ground_state.outputs.output_parameters.get_dict()
+
+    @cached_property
+    def dft_energies(self) -> list[np.ndarray]:
+        """(spins, nk, bands) All that the run knows, of either spin: on the mesh, and on any path."""
+        links = self.stages.localize.base.links.get_incoming(link_label_filter="%bands")
+        return [energies_of(node) for node in links.all_nodes()]
 
     @property
     def fermi_energy(self) -> float:
@@ -148,6 +155,6 @@ def channels_of(node: orm.ProcessNode, purpose: str) -> list[Channel]:
 def channels_in(node: orm.ProcessNode, summary: Summary) -> list[Channel]:
     """Return the spins of a run that ended well, given its summary."""
     reports = {part.spin or "": part for part in summary.spins or [summary]}
-    # The values of `channels` would ask the database again at each use.
+    # `node.outputs` would ask the database again at each use.
     outputs = AttributeDict(node.base.links.get_outgoing(link_type=LinkType.RETURN).nested())
-    return [Channel(node, spin, outputs[spin] if spin else outputs, reports[spin]) for spin in channels(node)]
+    return [Channel(node, spin, own, reports[spin]) for spin, own in by_spin(outputs).items()]

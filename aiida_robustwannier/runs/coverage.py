@@ -7,7 +7,6 @@ from math import inf
 
 import numpy as np
 
-from ..workflows.pw.nodes import energies_of
 from .channel import Channel
 
 
@@ -31,10 +30,12 @@ def covered_range(channels: Sequence[Channel]) -> tuple[float, float]:
     return max(low for low, _ in ranges), min(high for _, high in ranges)
 
 
-def has_fermi_surface(channel: Channel) -> bool:
-    """Return whether the model of one spin has just the DFT's states at the Fermi level."""
+def misses_fermi_surface(channel: Channel) -> bool:
+    """Return whether the DFT has states at the Fermi level, and the model of one spin has not just those."""
+    if channel.selection["kind"] == "insulator":
+        return False
     low, high = _covered(channel)
-    return low < channel.fermi_energy < high
+    return not low < channel.fermi_energy < high
 
 
 def _covered(channel: Channel) -> tuple[float, float]:
@@ -52,8 +53,7 @@ def _covered(channel: Channel) -> tuple[float, float]:
 
 def _dft_bands(channel: Channel, spin: int) -> list[tuple[float, float]]:
     """Return the bottom and the top of each band that is known, from the mesh and the path."""
-    links = channel.stages.localize.base.links.get_incoming(link_label_filter="%bands")
-    known = [energies_of(node)[spin] for node in links.all_nodes()]
+    known = [energies[spin] for energies in channel.dft_energies]
     bands = [
         np.concatenate([energies[:, band] for energies in known if band < energies.shape[1]])
         for band in range(max(energies.shape[1] for energies in known))

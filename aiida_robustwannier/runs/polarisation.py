@@ -73,7 +73,7 @@ def _filled_centres(node: orm.ProcessNode, part: SpinReport | None, count: int) 
     """Return the centres of the functions that span the lowest `count` bands, and no others."""
     if part is None or len(part.centres or ()) < count:
         raise UndefinedError("the functions hold only some of the filled bands; run it with all of them")
-    selection = part.selection or {}
+    selection = part.final_selection
     if count not in [functions.stop for functions in part.group_slices()]:
         raise UndefinedError(
             "the functions mix filled and empty states; run it with the filled bands alone, or with --split"
@@ -81,7 +81,7 @@ def _filled_centres(node: orm.ProcessNode, part: SpinReport | None, count: int) 
     if selection["num_bands"] > selection["num_wann"]:
         bands = Stages.of(channels(node)[part.spin or ""]).localize.inputs.mesh_bands
         energies = energies_of(bands)[int(part.spin == "down"), :, :count]
-        low, high = ((selection | (part.windows or {})).get(key) for key in ("dis_froz_min", "dis_froz_max"))
+        low, high = selection.get("dis_froz_min"), selection.get("dis_froz_max")
         if high is None or high < energies.max() or (low is not None and low > energies.min()):
             raise UndefinedError("not every filled state is frozen; run it with the filled bands alone")
     return (part.centres or [])[:count]

@@ -40,9 +40,14 @@ def outcome(node: orm.ProcessNode) -> Outcome:
 
 def channels(node: orm.ProcessNode) -> dict[str, Any]:
     """Return the outputs of each spin by its name, "" when there is only one; none for a failed run."""
-    if "hamiltonian" in node.outputs:
-        return {"": node.outputs}
-    return {spin: node.outputs[spin] for spin in ("up", "down") if spin in node.outputs}
+    return by_spin(node.outputs)
+
+
+def by_spin(outputs: Any) -> dict[str, Any]:
+    """Return what `channels` does, given the outputs of the run."""
+    if "hamiltonian" in outputs:
+        return {"": outputs}
+    return {spin: outputs[spin] for spin in ("up", "down") if spin in outputs}
 
 
 def current_stage(node: orm.ProcessNode) -> str:

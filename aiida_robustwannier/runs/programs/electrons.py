@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...workflows.pw.nodes import energies_of
-from ..coverage import has_fermi_surface
+from ..coverage import misses_fermi_surface
 from .notes import describe_hamiltonian
 from .sited import Sited
 
@@ -34,7 +34,7 @@ def _count_filled(models: list[Sited]) -> float:
 def _count_lacking(model: Sited) -> int | None:
     """Return how many more filled bands the DFT has than the model, if that is the same at every k."""
     channel, fermi = model.channel, model.channel.fermi_energy
-    if channel.selection["kind"] != "insulator" and not has_fermi_surface(channel):
+    if misses_fermi_surface(channel):
         return None
     bands = channel.stages.localize.inputs.mesh_bands
     energies = energies_of(bands)[int(channel.spin == "down")]
@@ -50,9 +50,10 @@ def describe_models(models: list[Sited], fitted: bool) -> list[str]:
     """Return the notes on the Hamiltonian, with a warning if the Fermi energy fills it wrongly."""
     channels = [model.channel for model in models]
     notes = describe_hamiltonian(channels, fitted)
-    is_countable = channels[0].selection["kind"] == "insulator" or all(map(has_fermi_surface, channels))
+    if any(map(misses_fermi_surface, channels)):
+        return notes
     filled = _count_filled(models)
-    if is_countable and abs(filled - (electrons := count_electrons(models))) > NOTABLE_CHARGE:
+    if abs(filled - (electrons := count_electrons(models))) > NOTABLE_CHARGE:
         notes.append(
             f"Warning: at this Fermi energy the model holds {filled:.2f} electrons, and not its "
             f"{electrons:g}. Refine the k-mesh of the scf, or that of the functions."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..channel import Channel
-from ..coverage import has_fermi_surface
+from ..coverage import misses_fermi_surface
 
 
 def describe_hamiltonian(channels: list[Channel], fitted: bool) -> list[str]:
@@ -21,7 +21,7 @@ def describe_hamiltonian(channels: list[Channel], fitted: bool) -> list[str]:
         )
     sentences.append(f"The Fermi energy of {first.fermi_energy:.4f} eV is {first.describe_fermi_energy()}.")
     notes = [" ".join(sentences)]
-    if first.selection["kind"] != "insulator" and not all(map(has_fermi_surface, channels)):
+    if any(map(misses_fermi_surface, channels)):
         notes.append(
             "Warning: at the Fermi level this model does not have just the DFT's states, so its Fermi "
             "surface and filling are not the DFT's. Run it again with --up-to 1, with more shells in any "

@@ -82,6 +82,11 @@ class SpinReport(Report):
     """The fields of `Selection` that a user needs."""
     spin: str | None = field(default=None, metadata=ONLY_IF_SET)
 
+    @property
+    def final_selection(self) -> dict[str, Any]:
+        """The bands, and the windows as the gauge left them."""
+        return (self.selection or {}) | (self.windows or {})
+
 
 def warnings_by_spin(parts: Sequence[SpinReport]) -> list[str]:
     """Return the warnings of all spins, and name the spin in each that the other does not have."""
