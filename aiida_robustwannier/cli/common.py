@@ -48,17 +48,17 @@ def echo_warnings(warnings: list[str]) -> None:
         click.echo(f"Warning: {warning}", err=True)
 
 
-def print_report(report: Report) -> None:
+def print_report(report: Report, entangled: bool = False) -> None:
     """Print the centres, spreads, levels and verdicts of a report, and its warnings."""
-    _print_part(report, "")
+    _print_part(report, "", entangled)
     echo_warnings(report.warnings)
 
 
-def _print_part(report: Report, title: str) -> None:
+def _print_part(report: Report, title: str, entangled: bool) -> None:
     if report.parts:
         kind, parts = next(iter(report.parts.items()))
         for number, part in enumerate(parts, 1):
-            _print_part(part, f"{title}{kind[:-1].title()} {getattr(part, 'spin', number)}. ")
+            _print_part(part, f"{title}{kind[:-1].title()} {getattr(part, 'spin', number)}. ", entangled)
             click.echo()
         click.echo(f"{title}All {kind} together:")
     else:
@@ -66,7 +66,7 @@ def _print_part(report: Report, title: str) -> None:
             click.echo(title.strip())
         _print_functions(report)
         _print_levels(report)
-    for label, text in _verdicts(report):
+    for label, text in _verdicts(report, entangled):
         click.echo(f"{label:<15}{text}")
 
 
@@ -103,7 +103,7 @@ def print_columns(
         click.echo("  ".join(padded).rstrip())
 
 
-def _verdicts(report: Report) -> Iterator[tuple[str, str]]:
+def _verdicts(report: Report, entangled: bool) -> Iterator[tuple[str, str]]:
     if report.spread is not None:
         state = "converged" if report.converged else "not converged"
         yield (
@@ -118,7 +118,8 @@ def _verdicts(report: Report) -> Iterator[tuple[str, str]]:
     if z2 := report.z2:
         yield "Z2", f"{z2[0]};{''.join(map(str, z2[1:]))}".rstrip(";")
     if report.symmetry_error is not None:
-        bands = ", counting the bands outside the frozen window" if report.fitted else ""
+        # With sites it is rounding in every band.
+        bands = ", counting the bands outside the frozen window" if entangled and not report.orbitals else ""
         yield "Symmetry error", f"{report.symmetry_error:.3f} meV between equivalent k-points{bands}"
 
 

@@ -38,7 +38,8 @@ def print_run(summary: Summary) -> None:
         click.echo(printable(change))
     click.echo()
     if summary.continuous is not None:
-        print_report(summary)
+        selections = filter(None, (part.selection for part in summary.spins or [summary]))
+        print_report(summary, entangled=any(each["num_bands"] > each["num_wann"] for each in selections))
     for label, text in _facts(summary):
         click.echo(f"{label:<15}{text}")
 

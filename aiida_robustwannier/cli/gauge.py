@@ -99,7 +99,7 @@ def gauge(
         write_text(write_win, handover.apply(fileset.win), force)
     written = model.write(force) if model else []
     write_amn(target, result.gauge, fileset.overlaps.mesh, force=force)
-    _show(result.report, as_json)
+    _show(result.report, as_json, entangled=result.gauge.shape[1] > result.gauge.shape[2])
     _advise(fileset, handover, [target, *written, *pictures], write_win, as_json)
     if model:
         click.echo(f"\n{model.describe()}", err=as_json)
@@ -169,12 +169,12 @@ def _report_refusal(
                 click.echo(f"Wrote {path}", err=True)
 
 
-def _show(report: Report, as_json: bool) -> None:
+def _show(report: Report, as_json: bool, entangled: bool = False) -> None:
     if as_json:
         common.echo_json(report.to_dict())
         common.echo_warnings(report.warnings)
     else:
-        common.print_report(report)
+        common.print_report(report, entangled)
 
 
 def _advise(

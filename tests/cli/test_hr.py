@@ -42,6 +42,12 @@ def test_the_file_alone_gives_the_fitted_bands_and_the_gauge_stays_the_same():
     )
 
 
+@pytest.mark.parametrize("flags", [(), ("--hr", "--no-fit")])
+def test_the_symmetry_error_of_entangled_bands_says_what_it_counts(flags):
+    write_metal("begin atoms_frac\nH 0 0 0\nend atoms_frac\n")
+    assert "k-points, counting the bands outside the frozen window" in gauge("x", *flags).stdout
+
+
 def test_isolated_bands_come_back_as_a_model():
     model = haldane(2, 0.1, 1)
     model.write("x", (18, 18))
