@@ -75,11 +75,10 @@ class User:
         return self.python("verdi", *arguments, **keywords)
 
     def stop_daemon(self):
-        """Stop the daemon if there is one. `verdi` would wait half a minute for one that is not there."""
+        """Stop the daemon if there is one. `verdi` would wait for one that is not there."""
         if any(self.folder.glob(".aiida/daemon/circus-*.pid")):
-            warm.run(
-                [self.scripts / "verdi", "daemon", "stop"], self.folder, self.environment, TIMEOUT_SECONDS
-            )
+            command = [self.scripts / "verdi", "daemon", "stop", "--timeout", "30"]
+            warm.run(command, self.folder, self.environment, TIMEOUT_SECONDS)
 
     def ask(self, expression):
         """Return the value of an expression, evaluated on the user's profile."""

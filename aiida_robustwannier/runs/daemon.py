@@ -151,7 +151,7 @@ def start_daemon(workers: int) -> int:
         start_new_session=True,
         check=False,
     )
-    # `verdi` gives up after two seconds on a daemon that is still coming up.
+    # `verdi` gives up after a few seconds on a daemon that is still coming up.
     deadline = time.monotonic() + PATIENCE_SECONDS
     while not (running := _count_workers()):
         if time.monotonic() > deadline:
@@ -168,7 +168,7 @@ def _stop_statistics() -> None:
     client, deadline = get_daemon_client(), time.monotonic() + PATIENCE_SECONDS
     with suppress(DaemonException, RuntimeError):
         # The supervisor does one thing at a time, and may still be starting its processes.
-        while "already running" in client.call_client(command).get("reason", ""):
+        while "already running" in client.call_client(command, PATIENCE_SECONDS).get("reason", ""):
             if time.monotonic() > deadline:
                 return
             time.sleep(0.2)

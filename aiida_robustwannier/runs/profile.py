@@ -100,7 +100,8 @@ def _create_embedded_profile() -> None:
     )
     # A work chain hears of its child's end from the broker. It looks too, in case that message is lost.
     config.set_option("runner.poll.interval", 5, scope=EMBEDDED_PROFILE)
-    # The default of two seconds runs out on a machine whose cores are all computing.
-    config.set_option("daemon.timeout", 30, scope=EMBEDDED_PROFILE)
+    # The default of two seconds runs out on a machine whose cores are all computing. But `verdi status`
+    # waits this long whenever the daemon is not running.
+    config.set_option("daemon.timeout", 5, scope=EMBEDDED_PROFILE)
     config.set_default_profile(EMBEDDED_PROFILE, overwrite=True)
     config.store()

@@ -123,7 +123,7 @@ def daemon():
     """Run the daemon apart from `screen`, which would stop it before its time could be read."""
     from aiida.engine.daemon.client import get_daemon_client
 
-    from aiida_robustwannier.runs.daemon import start_daemon
+    from aiida_robustwannier.runs.daemon import PATIENCE_SECONDS, start_daemon
 
     os.environ.update(ONE_THREAD)
     start_daemon(1)
@@ -131,7 +131,7 @@ def daemon():
     try:
         yield psutil.Process(client.get_daemon_pid())
     finally:
-        client.stop_daemon()
+        client.stop_daemon(timeout=PATIENCE_SECONDS)
 
 
 def name_of(summary):
