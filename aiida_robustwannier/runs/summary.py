@@ -78,16 +78,21 @@ def load_process(identifier: str | int) -> Any:
 
 
 def load_run(identifier: str | int) -> Any:
-    """Return the run with this PK, UUID or label. Of runs with the same label, it is the latest."""
+    """Return the run with this PK or UUID, or else the latest with this label or path of its structure."""
     try:
         node = orm.load_node(identifier)
     except (NotExistent, MultipleObjectsError, ValueError, OverflowError):
         node = None
     if node is None or node.process_type != PROCESS_TYPE:
-        labelled = query_runs(filters={"label": str(identifier)}).all(flat=True)
-        if not labelled:
-            raise InputError(f"{identifier} is not a run of robustwannier.wannierize; `list` shows them")
-        node = labelled[-1]
+        names = [{"label": str(identifier)}]
+        if "/" in str(identifier):
+            names.append({"description": str(identifier)})
+        if not (named := query_runs(filters={"or": names}).all(flat=True)):
+            raise InputError(
+                f"{identifier} names no run of robustwannier.wannierize; give a PK or a structure as "
+                "`list` shows it"
+            )
+        node = named[-1]
     return node
 
 

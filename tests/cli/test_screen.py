@@ -123,6 +123,12 @@ def test_the_files_hold_every_structure(screened):
     assert len(list(screened.user.folder.glob("out/*/*_model_hr.dat"))) == 2
 
 
+def test_a_run_is_found_by_the_path_that_was_screened(screened):
+    shown = json.loads(screened.user.ours("show", "crystals/strained.cif", "--json").stdout)
+    assert shown["structure"] == "strained.cif"
+    assert "`list`" in screened.user.ours("show", "others/strained.cif", status=1).stderr
+
+
 def test_the_group_remembers_what_was_refused(screened):
     listed = screened.user.verdi("data", "robustwannier", "list", "mine").stdout
     assert MARKUP in listed
