@@ -60,7 +60,7 @@ def write_report(inputs: Any, context: Any, runs: Sequence[Any], best: int | Non
     if tolerance is None and promise and misses_tolerance(attempt, promise):
         warnings.append(
             f"On the given mesh {describe_miss(attempt, promise)} that the protocol promises. "
-            "Give a finer mesh or none, or a tolerance to refine to."
+            "Give a finer mesh or none, or a tolerance to refine to. No mesh makes up for too low a cutoff."
         )
     if best is not None and context.failure:
         warnings.append(f"The last attempt failed, and an earlier one is kept: {context.failure[1]}")

@@ -143,7 +143,9 @@ def remedy_for_miss(attempts: Sequence[Attempt], goal: Goal) -> str:
             "waves enter and leave the basis from one k-point to the next; raise the cutoff."
         )
     if finer_mesh(goal.cell, goal.pbc, attempts[-1]["kmesh"], SMALLEST_STEP) is None:
-        return f"No finer mesh stays within the {MOST_KPOINTS:,} k-points that the programs can read."
+        return (
+            f"No finer mesh stays within the {MOST_KPOINTS:,} k-points that every pw2wannier90.x can write."
+        )
     return "Give a finer mesh, or allow more refinements."
 
 
