@@ -44,6 +44,7 @@ install_tools() {
     local missing=()
     have dot || missing+=(graphviz)
     [ -d /usr/share/wannier90/pseudo ] || missing+=(wannier90-data)
+    [ "$target" = . ] || [ -d /usr/share/espresso/pseudo ] || missing+=(quantum-espresso-data)
     find_python >/dev/null || missing+=(python3 python3-venv)
     install_packages "${missing[@]}"
     # Ubuntu 22.04 has an older python3, and 3.11 under its own name.
